@@ -1,0 +1,1 @@
+"""Stability, invasion, extinction and comparison, for any model."""

@@ -1,0 +1,1 @@
+"""Individual-based eco-genetic simulation, beside the deterministic map of the same model."""

@@ -1,0 +1,1 @@
+"""The catalogue: each paper's models, closed-form theory, figures and claims."""

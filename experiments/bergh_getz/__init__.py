@@ -1,0 +1,1 @@
+"""Bergh and Getz (1989): age structure, genetics and harvesting."""

@@ -1,0 +1,1 @@
+"""Doebeli (1996): a polygenic trait in competition and host-parasite dynamics."""

@@ -1,0 +1,1 @@
+"""Getz and Kaitala (1989): competition, niches and heteropatry."""

@@ -1,0 +1,1 @@
+"""Holt (1983): peripheral populations with immigration."""

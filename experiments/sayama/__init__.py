@@ -1,0 +1,1 @@
+"""Sayama et al. (2002): local mating and competition on a lattice."""

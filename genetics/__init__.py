@@ -1,0 +1,1 @@
+"""Inheritance: genomes, their classes and their packing into bits."""

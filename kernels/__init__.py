@@ -1,0 +1,1 @@
+"""Compiled building blocks that every engine shares: random streams and table programs."""

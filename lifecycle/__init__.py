@@ -1,0 +1,1 @@
+"""The model: its rates, its stages and its file."""

@@ -1,0 +1,1 @@
+"""The class-level engines: the deterministic map, and counts."""

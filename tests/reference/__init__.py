@@ -1,0 +1,1 @@
+"""Literal transcriptions of the papers' equations. They import nothing from ecogen."""

@@ -1,0 +1,1 @@
+"""Space: one patch, niches, patch graphs and grids."""
