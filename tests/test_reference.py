@@ -126,6 +126,7 @@ def test_age_genetics():
     assert frequency_of_first_allele(output) == pytest.approx(0.416676, abs=1e-6)
     end = orbit(fishery.age_genetics, start, 400, father="uniform")[-1]
     output = (fishery.FIG_7["fecundity"] * end).sum(1)
+    # 0.598 was measured on individuals, whose frequency has a standard deviation of 0.004.
     assert frequency_of_first_allele(output) == pytest.approx(0.598, abs=2e-3)
 
 
