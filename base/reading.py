@@ -105,7 +105,7 @@ def _legacy(data: bytes, source: str) -> str:
     if b"\0" in data:
         raise EcogenError(f"{source} is not a text file: it holds binary data. {_REMEDY}")
     # Western words never have four accents in a row, as Cyrillic, Greek or Japanese ones would.
-    foreign = rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"
+    foreign = rb"[\xa1-\xff]{4}|(\x83.){2}|[\x81\x8d\x8f\x90\x9d]"
     utf8 = rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]"
     if found := re.search(foreign + b"|" + utf8, data):
         line = len(data[: found.end()].splitlines())

@@ -26,6 +26,7 @@ def test_every_encoding_gives_the_same_text(tmp_path, encoding, ending):
         (bytes(64), "not a text file"),
         (TEXT.encode("utf-16")[:-1], "cut off"),
         (b"patch\n" + "Байкал".encode("cp1251"), "line 2.*neither UTF-8"),
+        ("北方湖".encode("gbk"), "neither UTF-8"),
         (TEXT.encode() + TEXT.encode("cp1252"), "mixes"),
     ],
 )
