@@ -1,0 +1,153 @@
+"""Individuals outside the engine: a run's last generation, or the founders of a new one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecogen.base import checks
+from ecogen.base.checks import Integers, Range, Reals
+from ecogen.base.errors import EcogenError, unknown
+from ecogen.base.limits import check_memory
+from ecogen.genetics.genome import pair_index
+from ecogen.genetics.packing import Packing
+from ecogen.lifecycle.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population:
+    """The individuals of one replicate at one time. Index it with a mask or numbers to sample."""
+
+    model: Model
+    slots: NDArray[np.int32]  # class * places + place, with age the slowest index of the class
+    rows: Integers  # [individual, ploidy * words] packed haplotypes
+    ids: Integers | None = None
+
+    @classmethod
+    def from_genomes(cls, model: Model, genomes: ArrayLike, **labels: Any) -> "Population":
+        """Individuals from [individual, locus, copy] allele numbers.
+
+        Give a label, or one for each individual, for every state axis that the genome does not
+        decide: ``patch=["north", ...], sex="female"``. Of a male's X the first copy counts.
+        """
+        genome, axes = model.genome, model.axes
+        given = np.asarray(genomes)
+        if given.dtype.kind not in "iu" or given.shape[1:] != (len(genome.each), genome.ploidy):
+            raise EcogenError(
+                f"genomes has shape {given.shape} and type {given.dtype}, but must hold allele "
+                f"numbers as (individual, {len(genome.each)} loci, {genome.ploidy} copies)."
+            )
+        if (wrong := np.argwhere((given < 0) | (given >= genome.allele_numbers[:, None]))).size:
+            locus = wrong[0][1]
+            Range(0, genome.allele_numbers[locus] - 1).check(
+                f"An allele number at locus {genome.names[locus]}", given[tuple(wrong[0])]
+            )
+        needed = [name for name in axes.labels if name != genome.axis]
+        if "phenotype" in labels and genome.trait.size:
+            needed.append("phenotype")
+        for name in labels.keys() - set(needed):
+            raise unknown("axis", name, needed)
+        index = {name: _positions(name, labels, axes.labels[name], len(given)) for name in needed}
+        alleles = given.astype(np.uint8)
+        if genome.x_linked.any():
+            single = (index["sex"] == 1)[:, None] & genome.x_linked
+            alleles[..., 1] = np.where(single, alleles[..., 0], alleles[..., 1])
+        if genome.trait.size:
+            values = alleles[:, genome.trait].sum(axis=(1, 2), dtype=np.int64) + genome.margin
+            index.setdefault("phenotype", values)
+        elif genome.focal.size:
+            sizes = genome.allele_numbers[genome.focal]
+            held = np.moveaxis(alleles[:, genome.focal], 1, 2) @ (
+                genome.haplotypes // sizes.cumprod()
+            )
+            index["genotype"] = (
+                held[:, 0] if genome.ploidy == 1 else pair_index(held, genome.haplotypes)
+            )
+        slots = np.broadcast_to(
+            _slots(model)[tuple(index[name] for name in axes.labels)], len(given)
+        )
+        if (model.world.capacities[slots % axes.places] == 0).any():
+            raise EcogenError(
+                "An individual lies in a cell that the habitat leaves empty. Move it."
+            )
+        return cls(model, slots.astype(np.int32), Packing(genome).pack(alleles))
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, which: Any) -> "Population":
+        which = np.atleast_1d(np.arange(len(self))[which])
+        ids = None if self.ids is None else self.ids[which]
+        return Population(self.model, self.slots[which], self.rows[which], ids)
+
+    def __repr__(self) -> str:
+        return f"<Population of {len(self):,} from model {self.model.name!r}>"
+
+    def sample(self, size: int, *, seed: int | None = None) -> "Population":
+        """A random sample without replacement."""
+        size = checks.whole("size", size, 0, len(self))
+        return self[np.sort(np.random.default_rng(seed).choice(len(self), size, replace=False))]
+
+    def positions(self) -> dict[str, Integers]:
+        """Each individual's index along every state axis."""
+        axes = self.model.axes
+        cells = np.argsort(_slots(self.model).ravel())[self.slots]
+        return dict(zip(axes.labels, np.unravel_index(cells, axes.shape or (1,)), strict=False))
+
+    @property
+    def counts(self) -> Reals:
+        """The census, with the state axes."""
+        heads = np.bincount(self.slots, minlength=self.model.axes.size).astype(float)
+        return np.asarray(heads[_slots(self.model)])
+
+    def genomes(self, loci: Sequence[str] | None = None) -> NDArray[np.uint8]:
+        """[individual, locus, copy] allele numbers. The first copy came in the egg.
+
+        A male's one X is listed twice.
+        """
+        genome = self.model.genome
+        known = {name: i for i, name in enumerate(genome.names)}
+        for name in set(loci or ()) - known.keys():
+            raise unknown("locus", name, known)
+        chosen = np.array([known[name] for name in (known if loci is None else loci)], np.int64)
+        check_memory(2.0 * len(self) * len(chosen), "The genomes", "Take a sample, or fewer loci.")
+        return Packing(genome).unpack(self.rows, chosen)
+
+    def to_frame(self, loci: Sequence[str] = ()) -> "pd.DataFrame":
+        """One row for each individual, with a column of genotypes for each of `loci`."""
+        import pandas as pd
+
+        genome, labels, positions = self.model.genome, self.model.coords, self.positions()
+        columns: dict[str, Any] = {} if self.ids is None else {"id": self.ids}
+        columns |= {name: np.array(labels[name])[index] for name, index in positions.items()}
+        for name, held in zip(loci, np.moveaxis(self.genomes(loci), 1, 0), strict=True):
+            locus = genome.names.index(name)
+            copies = np.array(genome.each[locus].alleles, object)[held]
+            if genome.x_linked[locus]:
+                copies[positions["sex"] == 1, 1] = "Y"
+            columns[name] = (
+                copies[:, 0] if genome.ploidy == 1 else copies[:, 0] + "/" + copies[:, 1]
+            )
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="individual"))
+
+
+def _slots(model: Model) -> Integers:
+    """The slot of each element of the state."""
+    axes = model.axes
+    inner = np.arange(axes.size).reshape(axes.classes[3], *axes.classes[:3], axes.places)
+    return axes.outward(np.moveaxis(inner, 0, 3))
+
+
+def _positions(name: str, given: dict[str, Any], labels: Sequence[Any], size: int) -> Integers:
+    if name not in given or np.shape(given[name]) not in ((), (size,)):
+        raise EcogenError(f"Give {name}= one label, or one for each of the {size} individuals.")
+    known = {str(label): i for i, label in enumerate(labels)}
+    distinct, which = np.unique(np.broadcast_to(given[name], size).astype(str), return_inverse=True)
+    for label in set(distinct.tolist()) - known.keys():
+        raise unknown(name, label, known)
+    return np.array([known[label] for label in distinct], np.int64)[which]

@@ -1,0 +1,1 @@
+"""Mendelian crosses."""

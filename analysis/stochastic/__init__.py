@@ -1,0 +1,1 @@
+"""Drift, and the theory between the map and the simulation."""

@@ -1,0 +1,124 @@
+"""The base of every part of a model: an immutable value that checks itself when made."""
+
+import dataclasses
+import re
+import reprlib
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import numpy as np
+
+from ecogen.base.errors import EcogenError, unknown
+
+P = TypeVar("P", bound="Part")
+
+
+def _same(a: object, b: object) -> bool:
+    if isinstance(a, Part) and isinstance(b, float):
+        return a.equals_number(b)
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)  # type: ignore[arg-type]
+    return bool(a == b)
+
+
+class _Checked(type):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        fields = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+        for name in kwargs:
+            if name not in fields:
+                raise unknown(f"{cls.__name__} setting", name, fields)
+        return super().__call__(*args, **kwargs)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+class Part(metaclass=_Checked):
+    """Subclasses are frozen dataclasses, equal by value, and known to model files by `kind`."""
+
+    kinds: ClassVar[dict[str, type["Part"]]] = {}
+    kind: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+
+    def __init_subclass__(cls, abstract: bool = False) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).lower()
+        if not abstract and cls.__module__.startswith("ecogen."):
+            Part.kinds[cls.kind] = cls
+
+    def _set(self, **values: object) -> None:
+        """Store checked values; for `__post_init__` alone."""
+        self.__dict__.update(values)
+
+    def equals_number(self, number: float) -> bool:
+        return False
+
+    def settings(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.default is dataclasses.MISSING
+            or not _same(getattr(self, field.name), field.default)
+        }
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed, checked again."""
+        return type(self)(**{**self.settings(), **changes})
+
+    def walk(self, kind: type[P]) -> Iterator[P]:
+        """This part and all inside it that are of one kind."""
+        if isinstance(self, kind):
+            yield self
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            for item in value if isinstance(value, tuple) else (value,):
+                if isinstance(item, Part):
+                    yield from item.walk(kind)
+
+    def transform(self, change: Callable[["Part"], "Part"]) -> Self:
+        """A copy in which `change` has been applied to every part inside."""
+
+        def visit(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(visit(item) for item in value)
+            return change(value.transform(change)) if isinstance(value, Part) else value
+
+        return self.replace(**{name: visit(value) for name, value in self.settings().items()})
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and all(
+            _same(getattr(self, field.name), getattr(other, field.name))
+            for field in dataclasses.fields(self)
+            if field.compare
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.kind)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={brief(value)}" for name, value in self.settings().items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.settings())
+
+
+def _rebuild(kind: type[P], settings: Mapping[str, Any]) -> P:
+    return kind(**settings)
+
+
+def brief(value: Any) -> str:
+    """A value on one short line."""
+    if isinstance(value, np.ndarray):
+        if value.size > 12:
+            size = " x ".join(str(n) for n in value.shape)
+            return f"<{size} values, {value.min():.4g} to {value.max():.4g}>"
+        return f"[{', '.join(brief(v) for v in value)}]" if value.ndim else f"{value:.6g}"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(brief(v) for v in value[:12])}{', ...' * (len(value) > 12)}]"
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+
+def expect(name: str, value: object, kind: type[P], example: str) -> P:
+    if not isinstance(value, kind):
+        raise EcogenError(f"{name} is {reprlib.repr(value)}, but must be {example}.")
+    return value

@@ -1,0 +1,3 @@
+"""The release number, which stored results carry."""
+
+RELEASE = "0.1.0"

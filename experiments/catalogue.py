@@ -1,0 +1,33 @@
+"""The published models. Each function takes parameters by keyword and returns a plain `Model`.
+
+A numeric parameter may be a `Schedule` or a `Noise`, unless it sets the model's structure.
+"""
+
+from ecogen.experiments.bergh_getz.models import age_competition, age_genetics, deriso_schedule
+from ecogen.experiments.doebeli.models import host_parasite, quantitative_competition
+from ecogen.experiments.drift import wright_fisher
+from ecogen.experiments.getz_kaitala.models import (
+    competition,
+    heteropatry,
+    heteropatry_general,
+    levene,
+    niche_competition,
+)
+from ecogen.experiments.holt.models import peripheral
+from ecogen.experiments.sayama.models import lattice
+
+__all__ = [
+    "age_competition",
+    "age_genetics",
+    "competition",
+    "deriso_schedule",
+    "heteropatry",
+    "heteropatry_general",
+    "host_parasite",
+    "lattice",
+    "levene",
+    "niche_competition",
+    "peripheral",
+    "quantitative_competition",
+    "wright_fisher",
+]

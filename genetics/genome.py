@@ -1,0 +1,332 @@
+"""Loci and genomes, and the classes into which they sort individuals."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecogen.base import checks, limits
+from ecogen.base.checks import NON_NEGATIVE, PROBABILITY, Integers, Reals
+from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.parts import Part, expect
+
+
+class Locus(Part):
+    """One locus, or `count` alike, which are then called name1, name2 and so on.
+
+    Args:
+        name: What results and tables call it.
+        alleles: Their names. By default "A" has ("A", "a"), and longer names ("0", "1").
+        role: "focal" loci make the genotypes that the ecology sees. "trait" loci add up to a
+            phenotype, each copy of the second allele counting 1. "neutral" loci are in neither;
+            only the individuals engine carries them, and only a `Select` stage acts on them.
+        count: How many loci.
+        frequencies: Of a neutral locus's alleles among founders and immigrants; equal by default.
+        mutation: Per copy and birth, the chance of becoming another allele, each as likely; or a
+            matrix [from, to].
+        chromosome: None leaves every locus unlinked. A chromosome called "X" is sex-linked.
+        position: On the chromosome, in morgans: that of the first locus, or one for each.
+            Crossovers follow Haldane's map function.
+        morgans: The length over which the `count` loci are spread evenly.
+        recombination: The fraction, 0 to 1, between each of these loci and the one before it in
+            the genome, in place of a map.
+    """
+
+    name: str
+    alleles: Sequence[str] = ()
+    _: KW_ONLY
+    role: str = "focal"
+    count: int = 1
+    frequencies: ArrayLike | None = None
+    mutation: ArrayLike = 0.0
+    chromosome: str | None = None
+    position: ArrayLike = 0.0
+    morgans: float = 0.0
+    recombination: float | None = None
+
+    def __post_init__(self) -> None:
+        name = str(self.name)
+        at = f"Locus {name}: "
+        letter = len(name) == 1 and name.upper() != name.lower()
+        alleles = checks.names(at + "alleles", self.alleles)
+        alleles = alleles or ((name.upper(), name.lower()) if letter else ("0", "1"))
+        if len(alleles) > limits.MAX_ALLELES:
+            raise LimitError(f"{at}{len(alleles)} alleles; the limit is {limits.MAX_ALLELES}.")
+        self._set(
+            name=name,
+            alleles=alleles,
+            role=checks.choice("locus role", self.role, ("focal", "trait", "neutral")),
+            count=checks.whole(at + "count", self.count, 1, limits.MAX_LOCI),
+            chromosome=None if self.chromosome is None else str(self.chromosome),
+            position=checks.array(at + "position", self.position, NON_NEGATIVE),
+            morgans=checks.number(at + "morgans", self.morgans, NON_NEGATIVE),
+            mutation=checks.array(at + "mutation", self.mutation, PROBABILITY),
+        )
+        if self.role == "trait" and len(alleles) != 2:
+            raise EcogenError(f"{at}a trait locus has two alleles, not {len(alleles)}.")
+        if self.recombination is not None:
+            fraction = checks.number(at + "recombination", self.recombination, PROBABILITY)
+            self._set(recombination=fraction)
+        if np.ndim(self.position):
+            checks.array(at + "position", self.position, shape=(self.count,))
+        if self.chromosome is None and self.positions.any():
+            raise EcogenError(f"{at}a position or length needs a chromosome, such as '1'.")
+        self._check_frequencies(at)
+        self._check_mutation(at)
+
+    def _check_frequencies(self, at: str) -> None:
+        if self.frequencies is None:
+            return
+        if self.role != "neutral":
+            raise EcogenError(
+                f"{at}frequencies are for neutral loci. The model's initial densities set those "
+                f"of a {self.role} locus."
+            )
+        shares = checks.array(at + "frequencies", self.frequencies, PROBABILITY, self._shape(1))
+        if abs(shares.sum() - 1) > 1e-9:
+            raise EcogenError(f"{at}frequencies sum to {shares.sum():g}, but must sum to 1.")
+        self._set(frequencies=shares)
+
+    def _check_mutation(self, at: str) -> None:
+        if np.ndim(self.mutation):
+            matrix = checks.array(at + "mutation", self.mutation, shape=self._shape(2))
+            for allele, total, stays in zip(
+                self.alleles, matrix.sum(axis=1), matrix.diagonal(), strict=True
+            ):
+                if total > 1 + 1e-9 or (stays > 0 and total < 1 - 1e-9):
+                    raise EcogenError(
+                        f"{at}the mutation row of {allele!r} sums to {total:g}. A row must sum "
+                        "to 1, or to at most 1 with a zero on the diagonal."
+                    )
+
+    def _shape(self, dimensions: int) -> tuple[int, ...]:
+        return (len(self.alleles),) * dimensions
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}{i + 1}" for i in range(self.count)] if self.count > 1 else [self.name]
+
+    @property
+    def positions(self) -> Reals:
+        return np.asarray(np.asarray(self.position) + np.linspace(0, self.morgans, self.count))
+
+    @property
+    def shares(self) -> Reals:
+        """The allele frequencies of founders and immigrants."""
+        n = len(self.alleles)
+        return (
+            np.full(n, 1 / n) if self.frequencies is None else np.asarray(self.frequencies, float)
+        )
+
+    @property
+    def changes(self) -> Reals:
+        """The chance that a copy mutates, [from, to], with a zero diagonal."""
+        n = len(self.alleles)
+        rates = np.asarray(self.mutation, float)
+        return np.asarray((rates if rates.ndim else rates / max(n - 1, 1)) * (1 - np.eye(n)))
+
+
+class Genome(Part):
+    """The loci in their order along the chromosomes, and how many copies an individual has.
+
+    Args:
+        loci: With focal loci the state has a genotype axis; with trait loci, a phenotype axis.
+        ploidy: 1 or 2. Sexual haploids pass through a diploid zygote, so their loci recombine.
+        environmental_variance: Of a whole-numbered, symmetric deviation (Skellam's) that is
+            added to the trait for life. The phenotype axis widens to hold it.
+        inheritance: For a trait in the map, "exact", or Doebeli's (1996) "minimal_overlap".
+    """
+
+    loci: Sequence[Locus] = ()
+    _: KW_ONLY
+    ploidy: int = 2
+    environmental_variance: float = 0.0
+    inheritance: str = "exact"
+
+    def __post_init__(self) -> None:
+        loci = self.loci if isinstance(self.loci, list | tuple) else [self.loci]
+        variance = checks.number(
+            "environmental_variance", self.environmental_variance, NON_NEGATIVE
+        )
+        self._set(
+            loci=tuple(expect("A locus", locus, Locus, "a Locus('A')") for locus in loci),
+            ploidy=checks.whole("ploidy", self.ploidy, 1, 2),
+            environmental_variance=variance,
+            inheritance=checks.choice(
+                "inheritance", self.inheritance, ("exact", "minimal_overlap")
+            ),
+        )
+        checks.whole("The number of loci", sum(x.count for x in self.loci), 0, limits.MAX_LOCI)
+        checks.names("loci", self.names)
+        if self.focal.size and self.trait.size:
+            raise EcogenError("A genome has focal loci or trait loci, not both. Make some neutral.")
+        if not self.trait.size and (variance or self.inheritance != "exact"):
+            raise EcogenError("environmental_variance and inheritance need loci with role='trait'.")
+        if self.haplotypes > limits.MAX_HAPLOTYPES:
+            raise LimitError(
+                f"The {self.focal.size} focal loci make more than {limits.MAX_HAPLOTYPES} "
+                "haplotypes, the limit. Give role='neutral' or role='trait' to some."
+            )
+        if self.x_linked.any() and (self.ploidy == 1 or self.x_linked[self.trait].any()):
+            raise EcogenError("Chromosome 'X' is for the focal and neutral loci of a diploid.")
+        self._check_order()
+
+    def _check_order(self) -> None:
+        runs = [name for name, _ in itertools.groupby(x.chromosome for x in self.loci) if name]
+        for name in set(runs):
+            if runs.count(name) > 1:
+                raise EcogenError(f"List the loci of chromosome {name!r} next to each other.")
+        for before, locus in zip((None, *self.loci), self.loci, strict=False):
+            same = before is not None and before.chromosome == locus.chromosome
+            if locus.recombination is not None:
+                if not same and (before is not None or locus.count == 1):
+                    raise EcogenError(
+                        f"Locus {locus.name}: recombination is the fraction with the locus listed "
+                        "before it, but there is none on its chromosome. Give it to a later one."
+                    )
+                continue
+            start = before.positions[-1:].tolist() if before is not None and same else []
+            if (np.diff([*start, *locus.positions]) < 0).any():
+                raise EcogenError(f"Locus {locus.name}: list loci in order of rising position.")
+
+    @cached_property
+    def each(self) -> list[Locus]:
+        """The entry of `loci` that each single locus comes from."""
+        return [locus for locus in self.loci for _ in range(locus.count)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for locus in self.loci for name in locus.names]
+
+    def _with_role(self, role: str) -> Integers:
+        return np.flatnonzero([locus.role == role for locus in self.each])
+
+    @cached_property
+    def focal(self) -> Integers:
+        return self._with_role("focal")
+
+    @cached_property
+    def trait(self) -> Integers:
+        return self._with_role("trait")
+
+    @cached_property
+    def x_linked(self) -> NDArray[np.bool_]:
+        return np.array([locus.chromosome in ("X", "x") for locus in self.each], bool)
+
+    @cached_property
+    def allele_numbers(self) -> Integers:
+        return np.array([len(locus.alleles) for locus in self.each], np.int64)
+
+    @cached_property
+    def allele_labels(self) -> list[str]:
+        """One for each allele of each locus: its name, or locus:name where that is shared."""
+        plain = [allele for locus in self.each for allele in locus.alleles]
+        seen: dict[str, int] = {}
+        for allele in plain:
+            seen[allele] = seen.get(allele, 0) + 1
+        return [
+            allele if all(seen[a] == 1 for a in locus.alleles) else f"{name}:{allele}"
+            for name, locus in zip(self.names, self.each, strict=True)
+            for allele in locus.alleles
+        ]
+
+    @cached_property
+    def allele_loci(self) -> Integers:
+        """The locus of each entry of `allele_labels`."""
+        return np.repeat(np.arange(len(self.each)), self.allele_numbers)
+
+    @cached_property
+    def fractions(self) -> Reals:
+        """The recombination fraction between each locus and the one before; 1/2 for the first."""
+        positions = np.concatenate([[0.0], *(locus.positions for locus in self.loci)])
+        out = -0.5 * np.expm1(-2 * np.abs(np.diff(positions)))
+        for i, locus in enumerate(self.each):
+            if i == 0 or locus.chromosome != self.each[i - 1].chromosome:
+                out[i] = 0.5
+            elif locus.recombination is not None:
+                out[i] = locus.recombination
+            elif locus.chromosome is None:
+                out[i] = 0.5
+        return np.asarray(out)
+
+    @cached_property
+    def haplotypes(self) -> int:
+        return math.prod(int(n) for n in self.allele_numbers[self.focal])
+
+    @cached_property
+    def haplotype_alleles(self) -> Integers:
+        """[haplotype, focal locus]; the last locus changes fastest."""
+        ranges = (range(n) for n in self.allele_numbers[self.focal])
+        return np.array(list(itertools.product(*ranges)), np.int64)
+
+    @cached_property
+    def genotype_haplotypes(self) -> Integers:
+        """[genotype, copy]. A diploid genotype is an unordered pair of haplotypes."""
+        if self.ploidy == 1:
+            return np.arange(self.haplotypes)[:, None]
+        return np.stack(np.triu_indices(self.haplotypes), axis=1)
+
+    @cached_property
+    def margin(self) -> int:
+        """Phenotypes on each side of the genetic range; the environment passes them below 1e-12."""
+        variance = self.environmental_variance
+        return math.ceil(7.5 * math.sqrt(variance) + 7) if variance else 0
+
+    @property
+    def axis(self) -> str | None:
+        return "phenotype" if self.trait.size else "genotype" if self.focal.size else None
+
+    @cached_property
+    def classes(self) -> tuple[Any, ...]:
+        """The labels of the genotypes or phenotypes."""
+        if self.trait.size:
+            return tuple(range(-self.margin, self.ploidy * self.trait.size + self.margin + 1))
+        return genotype_labels([self.each[i].alleles for i in self.focal], self.ploidy)
+
+    def locus_genotypes(self, name: str) -> tuple[tuple[str, ...], Integers]:
+        """The genotypes of one focal locus, and which of them each class has."""
+        k = [self.names[i] for i in self.focal].index(name)
+        alleles = self.each[self.focal[k]].alleles
+        held = self.haplotype_alleles[self.genotype_haplotypes, k]
+        index = held[:, 0] if self.ploidy == 1 else pair_index(held, len(alleles))
+        return genotype_labels([alleles], self.ploidy), index
+
+    def copies(self, sexes: int) -> Reals:
+        """[focal allele, genotype, sex]: the copies held. A male's one X is listed twice."""
+        out = np.zeros((int(self.allele_numbers[self.focal].sum()), len(self.classes), sexes))
+        first = 0
+        for k, locus in enumerate(self.focal):
+            alleles = slice(first, first + self.allele_numbers[locus])
+            for held in self.haplotype_alleles[self.genotype_haplotypes, k].T:
+                out[first + held, np.arange(len(held))] += 1
+            if self.x_linked[locus]:
+                out[alleles, :, 1] /= 2
+            first = alleles.stop
+        return out
+
+    def __str__(self) -> str:
+        text = "haploid" if self.ploidy == 1 else "diploid"
+        for role in ("focal", "trait", "neutral"):
+            if count := self._with_role(role).size:
+                text += f", {count} {role} loc{'us' if count == 1 else 'i'}"
+        return text
+
+
+def pair_index(pairs: Integers, size: int) -> Integers:
+    """The place of an unordered pair in the order (0, 0), (0, 1), ..., (1, 1), ..."""
+    low, high = pairs.min(axis=-1), pairs.max(axis=-1)
+    return np.asarray(low * size - low * (low + 1) // 2 + high)
+
+
+def genotype_labels(loci: Sequence[Sequence[str]], ploidy: int) -> tuple[str, ...]:
+    short = all(len(allele) == 1 for alleles in loci for allele in alleles)
+    haplotypes = [("" if short else " ").join(held) for held in itertools.product(*loci)]
+    if ploidy == 1:
+        return tuple(haplotypes)
+    between = "" if short and len(loci) == 1 else "/"
+    return tuple(map(between.join, itertools.combinations_with_replacement(haplotypes, 2)))

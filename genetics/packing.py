@@ -1,0 +1,45 @@
+"""Where each locus sits among the 64-bit words of a haplotype."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecogen.base.checks import Integers
+from ecogen.genetics.genome import Genome
+
+
+class Packing:
+    """Loci keep their order, take as few bits as their alleles need, and never span two words."""
+
+    def __init__(self, genome: Genome) -> None:
+        self.ploidy = genome.ploidy
+        widths = [max(int(n - 1).bit_length(), 1) for n in genome.allele_numbers]
+        firsts, bit = [], 0
+        for width in widths:
+            if bit % 64 + width > 64:
+                bit += -bit % 64
+            firsts.append(bit)
+            bit += width
+        self.words = -(-bit // 64)
+        self.bits: Integers = np.array(firsts, np.int64)
+        self.masks: Integers = (1 << np.array(widths, np.int64)) - 1
+
+    def marks(self, loci: Integers | NDArray[np.bool_], whole: bool = True) -> Integers:
+        """A haplotype with all the bits of these loci set, or just the first of each."""
+        out, bits = np.zeros(self.words, np.int64), self.bits[loci]
+        np.bitwise_or.at(out, bits >> 6, (self.masks[loci] if whole else 1) << (bits & 63))
+        return out
+
+    def unpack(self, rows: Integers, loci: Integers | slice = slice(None)) -> NDArray[np.uint8]:
+        """[individual, locus, copy] allele numbers from [individual, ploidy * words]."""
+        bits, masks = self.bits[loci], self.masks[loci]
+        words = rows.reshape(len(rows), self.ploidy, self.words)
+        out = np.empty((len(rows), len(bits), self.ploidy), np.uint8)
+        for k, (bit, mask) in enumerate(zip(bits, masks, strict=True)):
+            out[:, k] = (words[:, :, bit >> 6] >> (bit & 63)) & mask
+        return out
+
+    def pack(self, alleles: NDArray[np.uint8]) -> Integers:
+        words = np.zeros((len(alleles), self.ploidy, self.words), np.int64)
+        for k, bit in enumerate(self.bits):
+            words[:, :, bit >> 6] |= alleles[:, k].astype(np.int64) << (bit & 63)
+        return words.reshape(len(alleles), self.ploidy * self.words)

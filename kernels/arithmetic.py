@@ -1,0 +1,247 @@
+"""Table operations within a place: formulas, crowding responses and sums over rows."""
+
+import math
+
+import numpy as np
+
+from ecogen.kernels.machine import Op, row
+from ecogen.kernels.native import (
+    Pointer,
+    Record,
+    bits_as_real,
+    inline,
+    kernel,
+    longs,
+    real_as_bits,
+    reals,
+)
+
+_SLACK = 1e-12  # rounding may leave a probability this far outside 0..1
+_NARROW = 8  # rows narrower than this are summed in a register
+
+
+@inline
+def _exp(x: float) -> float:
+    """exp to about one unit in the last place, without branches so that loops vectorise."""
+    y = 710.0 if x > 710.0 else x
+    y = -746.0 if y < -746.0 else y
+    shifted = y * 1.4426950408889634 + 6755399441055744.0  # rounds y / ln 2 into the low bits
+    n = shifted - 6755399441055744.0
+    r = (y - n * 0.6931471803691238) - n * 1.9082149292705877e-10
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
+    middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
+    high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
+    value = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
+    power = (real_as_bits(shifted) & 0xFFFFFFFF) + 2046 & 0xFFF
+    half = power >> 1  # two factors reach the subnormal and the infinite results
+    return float(value * bits_as_real(half << 52) * bits_as_real((power - half) << 52))
+
+
+@inline
+def _pressure(load: float, capacity: float) -> float:
+    """Load over capacity: infinite where there is no room, NaN where either is negative."""
+    z = load / capacity if capacity != 0.0 else math.inf
+    return math.nan if (load < 0.0) | (capacity < 0.0) else z
+
+
+@kernel
+def _escape(z: float) -> float:
+    """The share that an epidemic spares. Solves for -ln S, since 1 - I loses every digit."""
+    if z <= 1.0:
+        return 1.0
+    if z > 746.0:
+        return 0.0
+    e = z - 1.0
+    if e < 1e-5:
+        return math.exp(-e * (2.0 - e * (2.0 / 3.0 - e * 4.0 / 9.0)))
+    u = z if z < 2.0 * e else 2.0 * e
+    for _ in range(5):
+        infected = -math.expm1(-u)
+        u -= (u - z * infected) * infected / (infected - u * math.exp(-u))
+    return math.exp(-u)
+
+
+@kernel
+def elementwise(machine: Record, operation: Record) -> None:
+    """Rows come in fours: the result and three operands."""
+    kind, width, rows = operation.kind, machine.width, longs(operation.rows)
+    for r in range(operation.size):
+        out, a = row(machine, rows[4 * r]), row(machine, rows[4 * r + 1])
+        b, c = row(machine, rows[4 * r + 2]), row(machine, rows[4 * r + 3])
+        if kind == Op.MULTIPLY:
+            for i in range(width):
+                out[i] = a[i] * b[i]
+        elif kind == Op.COPY:
+            for i in range(width):
+                out[i] = a[i]
+        elif kind == Op.ADD:
+            for i in range(width):
+                out[i] = a[i] + b[i]
+        elif kind == Op.SUBTRACT:
+            for i in range(width):
+                out[i] = a[i] - b[i]
+        elif kind == Op.SHARE:
+            for i in range(width):
+                out[i] = a[i] / b[i] if b[i] != 0.0 else 0.0
+        elif kind == Op.DIVIDE:
+            for i in range(width):
+                out[i] = a[i] / b[i]
+        elif kind == Op.MINIMUM:
+            for i in range(width):
+                out[i] = b[i] if (b[i] < a[i]) | (b[i] != b[i]) else a[i]
+        elif kind == Op.MAXIMUM:
+            for i in range(width):
+                out[i] = b[i] if (b[i] > a[i]) | (b[i] != b[i]) else a[i]
+        elif kind == Op.POSITIVE:
+            for i in range(width):
+                out[i] = 1.0 if a[i] > 0.0 else 0.0
+        elif kind == Op.WHERE:
+            for i in range(width):
+                out[i] = a[i] if b[i] != 0.0 else 0.0
+        elif kind == Op.RICKER:
+            for i in range(width):
+                out[i] = _exp(c[i] * (1.0 - _pressure(a[i], b[i])))
+        elif kind == Op.LOGISTIC:
+            for i in range(width):
+                growth = 1.0 + c[i] * (1.0 - _pressure(a[i], b[i]))
+                out[i] = 0.0 if growth < 0.0 else growth
+        else:
+            for i in range(width):
+                out[i] = _scalar(kind, a[i], b[i], c[i])
+
+
+@kernel
+def _scalar(kind: int, a: float, b: float, c: float) -> float:
+    if kind == Op.POWER:
+        return math.pow(a, b)
+    if kind == Op.EXP:
+        return math.exp(a)
+    if kind == Op.LOG1P:
+        return math.log1p(a)
+    if kind == Op.ROUND:
+        return float(np.rint(a))
+    z = _pressure(a, b)
+    if kind == Op.SIGMOID:
+        return 1.0 / (1.0 + (z * z if c == 2.0 else math.pow(z, c)))
+    if kind == Op.EPIDEMIC:
+        return _escape(z)
+    if c == 0.0:
+        return math.exp(-z)
+    return 0.0 if c * z >= 1.0 else math.exp(math.log1p(-c * z) / c)
+
+
+@kernel
+def guard(machine: Record, operation: Record) -> bool:
+    """Pass a rate that lies in 0..limit. Where nobody lives, a bad one becomes 0, not a fault."""
+    rows, limit, width = longs(operation.rows), operation.limit, machine.width
+    for r in range(operation.size):
+        out, rate = row(machine, rows[3 * r]), row(machine, rows[3 * r + 1])
+        outside = 0
+        for i in range(width):
+            value = rate[i]
+            outside += 1 - ((value >= 0.0) & (value <= limit))
+            out[i] = value
+        if outside:
+            present = row(machine, rows[3 * r + 2])
+            for i in range(width):
+                if -_SLACK <= rate[i] <= limit + _SLACK:
+                    out[i] = min(max(rate[i], 0.0), limit)
+                elif present[i] == 0.0:
+                    out[i] = 0.0
+                else:
+                    machine.fault_lane = i // machine.places
+                    machine.fault_value = rate[i]
+                    return False
+    return True
+
+
+@kernel
+def linear(machine: Record, operation: Record) -> None:
+    """Weighted sums. Rows: (result, end of its terms) for each sum, then each term's row."""
+    rows, weights = longs(operation.rows), reals(operation.weights)
+    terms = longs(operation.rows + 16 * operation.size)
+    width, tables, first = machine.width, reals(machine.tables), 0
+    for r in range(operation.size):
+        out, end = row(machine, rows[2 * r]), rows[2 * r + 1]
+        if width < _NARROW:
+            for i in range(width):
+                total = 0.0
+                for t in range(first, end):
+                    total += weights[t] * tables[terms[t] * width + i]
+                out[i] = total
+        else:
+            a, weight = row(machine, terms[first]), weights[first]
+            for i in range(width):
+                out[i] = weight * a[i]
+            for t in range(first + 1, end):
+                a, weight = row(machine, terms[t]), weights[t]
+                for i in range(width):
+                    out[i] += weight * a[i]
+        first = end
+
+
+@kernel
+def products(machine: Record, operation: Record) -> None:
+    """Sums of products: as `linear`, with two rows to a term and no weight."""
+    rows, terms = longs(operation.rows), longs(operation.rows + 16 * operation.size)
+    width, tables, first = machine.width, reals(machine.tables), 0
+    for r in range(operation.size):
+        out, end = row(machine, rows[2 * r]), rows[2 * r + 1]
+        if width < _NARROW:
+            for i in range(width):
+                total = 0.0
+                for t in range(first, end):
+                    total += tables[terms[2 * t] * width + i] * tables[terms[2 * t + 1] * width + i]
+                out[i] = total
+        else:
+            a, b = row(machine, terms[2 * first]), row(machine, terms[2 * first + 1])
+            for i in range(width):
+                out[i] = a[i] * b[i]
+            for t in range(first + 1, end):
+                a, b = row(machine, terms[2 * t]), row(machine, terms[2 * t + 1])
+                for i in range(width):
+                    out[i] += a[i] * b[i]
+        first = end
+
+
+@inline
+def _drop_locus(wide: Pointer, narrow: Pointer, loci: int) -> None:
+    for y in range(loci):
+        narrow[y] = ((loci - y) * wide[y] + (y + 1) * wide[y + 1]) / loci
+
+
+@kernel
+def polygenic(machine: Record, operation: Record) -> None:
+    """Offspring by trait value, for `size` unlinked haploid loci that are exchangeable.
+
+    A child takes s loci from its mother and the rest from its father; `weights` is the law of s.
+    Every term is positive, so rare classes keep their digits. Rows: offspring, mothers and
+    fathers (size + 1 each), then the first row of (size + 1) * (size + 3) reals of scratch.
+    """
+    rows, weights, loci = longs(operation.rows), reals(operation.weights), operation.size
+    n = loci + 1
+    scratch = machine.tables + 8 * rows[3 * n] * machine.width
+    maternal, young = reals(scratch + 8 * n * n), reals(scratch + 8 * n * (n + 1))
+    for i in range(machine.width):
+        mothers = 0.0
+        for k in range(n):
+            maternal[k] = row(machine, rows[n + k])[i]
+            reals(scratch)[loci * n + k] = row(machine, rows[2 * n + k])[i]
+            mothers += maternal[k]
+            young[k] = 0.0
+        if mothers != 0.0:
+            for s in range(loci, 0, -1):
+                _drop_locus(reals(scratch + 8 * s * n), reals(scratch + 8 * (s - 1) * n), s)
+            for s in range(loci, -1, -1):
+                paternal = reals(scratch + 8 * (loci - s) * n)
+                for y in range(s + 1):
+                    weight = weights[s] * maternal[y]
+                    if weight != 0.0:
+                        target = reals(scratch + 8 * (n * (n + 1) + y))
+                        for x in range(n - s):
+                            target[x] += weight * paternal[x]
+                _drop_locus(maternal, maternal, s)
+        for k in range(n):
+            row(machine, rows[k])[i] = young[k]

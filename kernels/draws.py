@@ -1,0 +1,103 @@
+"""Table operations that draw whole numbers. Each lane has its own stream."""
+
+from ecogen.kernels.machine import Op, key_of, lane_row
+from ecogen.kernels.native import Record, kernel, longs, reals
+from ecogen.kernels.samplers import binomial, poisson
+from ecogen.kernels.spatial import routes_at
+from ecogen.kernels.streams import open_stream
+
+
+@kernel
+def independent(machine: Record, operation: Record) -> None:
+    """Rows come in threes: the draw; the mean, or the number of trials; the probability."""
+    rows = longs(operation.rows)
+    for lane in range(machine.lanes):
+        stream = open_stream(key_of(machine, operation, lane))
+        for r in range(operation.size):
+            out, a = lane_row(machine, rows[3 * r], lane), lane_row(machine, rows[3 * r + 1], lane)
+            if operation.kind == Op.POISSON:
+                for p in range(machine.places):
+                    out[p] = poisson(stream, a[p])
+            else:
+                chance = lane_row(machine, rows[3 * r + 2], lane)
+                for p in range(machine.places):
+                    out[p] = binomial(stream, a[p], chance[p])
+
+
+@kernel
+def multinomial(machine: Record, operation: Record) -> None:
+    """Share each place's number by weight. Rows: (draw, weight) pairs, then the number."""
+    rows, size = longs(operation.rows), operation.size
+    for lane in range(machine.lanes):
+        stream = open_stream(key_of(machine, operation, lane))
+        for p in range(machine.places):
+            # Summing from the end gives the last positive weight a chance of exactly 1.
+            rest = 0.0
+            for r in range(size - 1, -1, -1):
+                rest += lane_row(machine, rows[2 * r + 1], lane)[p]
+                lane_row(machine, rows[2 * r], lane)[p] = rest
+            left = lane_row(machine, rows[2 * size], lane)[p]
+            for r in range(size):
+                out = lane_row(machine, rows[2 * r], lane)
+                out[p] = binomial(
+                    stream, left, lane_row(machine, rows[2 * r + 1], lane)[p] / out[p]
+                )
+                left -= out[p]
+
+
+@kernel
+def subset(machine: Record, operation: Record) -> None:
+    """Keep at most a number in each place, without replacement (multivariate hypergeometric).
+
+    Binomial thinning comes close to the number; thinning those taken, or those left, closes the
+    gap. Rows: (draw, counts, two of scratch) fours, then the number.
+    """
+    rows, size = longs(operation.rows), operation.size
+    for lane in range(machine.lanes):
+        stream = open_stream(key_of(machine, operation, lane))
+        for p in range(machine.places):
+            undecided = 0.0
+            for r in range(size):
+                count = lane_row(machine, rows[4 * r + 1], lane)[p]
+                lane_row(machine, rows[4 * r], lane)[p] = 0.0
+                lane_row(machine, rows[4 * r + 2], lane)[p] = count
+                undecided += count
+            wanted = min(lane_row(machine, rows[4 * size], lane)[p], undecided)
+            while wanted > 0.0:
+                taken = 0.0
+                for r in range(size):
+                    count = lane_row(machine, rows[4 * r + 2], lane)[p]
+                    count = binomial(stream, count, wanted / undecided)
+                    lane_row(machine, rows[4 * r + 3], lane)[p] = count
+                    taken += count
+                for r in range(size):
+                    count = lane_row(machine, rows[4 * r + 3], lane)[p]
+                    if taken <= wanted:
+                        lane_row(machine, rows[4 * r], lane)[p] += count
+                        lane_row(machine, rows[4 * r + 2], lane)[p] -= count
+                    else:
+                        lane_row(machine, rows[4 * r + 2], lane)[p] = count
+                if taken <= wanted:
+                    undecided, wanted = undecided - taken, wanted - taken
+                else:
+                    undecided = taken
+
+
+@kernel
+def scatter(machine: Record, operation: Record) -> None:
+    """Send each place's count along its routes, by a multinomial draw."""
+    rows, routes = longs(operation.rows), routes_at(operation.detail)
+    ends, targets, given = longs(routes.ends), longs(routes.targets), reals(routes.given)
+    for lane in range(machine.lanes):
+        stream = open_stream(key_of(machine, operation, lane))
+        for r in range(operation.size):
+            out, a = lane_row(machine, rows[2 * r], lane), lane_row(machine, rows[2 * r + 1], lane)
+            for p in range(machine.places):
+                out[p] = 0.0
+            for p in range(machine.places):
+                left, edge = a[p], ends[p]
+                while left > 0.0 and edge < ends[p + 1]:
+                    moved = binomial(stream, left, given[edge])
+                    out[targets[edge]] += moved
+                    left -= moved
+                    edge += 1

@@ -1,0 +1,76 @@
+"""Table operations that depend on the step or the lane: schedules, noise and varied parameters."""
+
+import math
+
+from ecogen.kernels.machine import job_at, lane_row, member_of, row
+from ecogen.kernels.native import Layout, Pointer, Record, inline, kernel, longs, reals
+from ecogen.kernels.streams import fold, normal, open_stream, uniform
+
+SCHEDULE = Layout("steps entries period")
+NOISE = Layout("key seeded local gaussian", "autocorrelation")
+
+schedule_at = SCHEDULE.at
+noise_at = NOISE.at
+
+
+@inline
+def last_at_most(values: Pointer, first: int, end: int, target: float) -> int:
+    """The last index in first..end whose ascending value is at most `target`, else `first`."""
+    size = end - first
+    while size > 1:
+        half = size >> 1
+        first = first + half if values[first + half] <= target else first
+        size -= half
+    return first
+
+
+@kernel
+def schedule(machine: Record, operation: Record) -> None:
+    """Rows: the result, then each entry's."""
+    rows, plan, size = longs(operation.rows), schedule_at(operation.detail), operation.size
+    step = machine.step % plan.period if plan.period else machine.step
+    entry = last_at_most(longs(plan.steps), 0, plan.entries, step)
+    for r in range(size):
+        out, a = row(machine, rows[r]), row(machine, rows[(entry + 1) * size + r])
+        for i in range(machine.width):
+            out[i] = a[i]
+
+
+@kernel
+def noise(machine: Record, operation: Record) -> None:
+    """A stationary standard normal AR(1) series, or independent uniforms.
+
+    The value depends only on the key and the step: a run that starts late replays the series.
+    Rows: the result, and the number of steps that it has been taken through.
+    """
+    rows, law, job = longs(operation.rows), noise_at(operation.detail), job_at(machine.job)
+    rho = law.autocorrelation
+    for lane in range(machine.lanes):
+        out, played = lane_row(machine, rows[0], lane), lane_row(machine, rows[1], lane)
+        key = law.key
+        if not law.seeded:
+            key = fold(fold(job.seed, longs(job.replicates)[member_of(machine, lane)]), key)
+        for step in range(int(played[0]) if rho != 0.0 else machine.step, machine.step + 1):
+            stream = open_stream(fold(key, step))
+            for p in range(machine.places if law.local else 1):
+                if not law.gaussian:
+                    out[p] = uniform(stream)
+                elif step == 0 or rho == 0.0:
+                    out[p] = normal(stream)
+                else:
+                    out[p] = rho * out[p] + math.sqrt(1.0 - rho * rho) * normal(stream)
+        played[0] = machine.step + 1
+        if not law.local:
+            for p in range(machine.places):
+                out[p] = out[0]
+
+
+@kernel
+def varied(machine: Record, operation: Record) -> None:
+    """Each lane's own value of the job's `size`-th varied parameter."""
+    job = job_at(machine.job)
+    values = reals(job.varied + 8 * operation.size * job.members)
+    for lane in range(machine.lanes):
+        out = lane_row(machine, longs(operation.rows)[0], lane)
+        for p in range(machine.places):
+            out[p] = values[member_of(machine, lane)]

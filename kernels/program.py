@@ -1,0 +1,265 @@
+"""Writing a program for the table machine.
+
+A table is an integer array of row numbers, so NumPy's slicing and broadcasting rearrange tables
+at no cost to the run. Results may share rows with their operands; only `assign` overwrites.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.limits import check_memory, check_terms
+from ecogen.kernels.interpreter import WINDOW
+from ecogen.kernels.machine import OPERATION, Op
+from ecogen.kernels.native import Layout
+
+Rows: TypeAlias = Integers
+# A callback gets the step and its operands, as (*table shape, lane, place), and returns likewise.
+Callback: TypeAlias = Callable[..., Reals]
+Complaint: TypeAlias = Callable[[float, str], Exception]
+
+ZERO: Rows = np.array(0)
+ONE: Rows = np.array(1)
+_FEWER = "Use fewer places, classes or ages."
+
+
+def columns(*tables: Rows) -> Rows:
+    """The tables broadcast together, with one line for each element."""
+    return np.stack(np.broadcast_arrays(*tables), axis=-1).reshape(-1, len(tables))
+
+
+class Program:
+    """Operations over rows of `places` reals. Row 0 holds zeros, and row 1 ones."""
+
+    def __init__(self, places: int) -> None:
+        self.places = places
+        self.size = 2
+        self.operations: list[Any] = []
+        self.constants: list[tuple[Rows, Reals]] = [(ONE, np.ones(1))]
+        self.resets: list[int] = []
+        self.callbacks: dict[int, tuple[Callback, tuple[Rows, ...], Rows]] = {}
+        self.complaints: dict[int, Complaint] = {}
+        self.streams = 0
+        self.cost = 0
+        self.keep: list[Any] = []
+        self._scalars = {0.0: 0, 1.0: 1}
+        self._results: dict[tuple[Any, ...], Rows] = {}
+
+    def fresh(self, *shape: int) -> Rows:
+        """New rows, consecutive in memory."""
+        count = int(np.prod(shape, dtype=float))
+        check_memory(8.0 * (self.size + count) * self.places, "The model's tables", _FEWER)
+        self.size += count
+        return np.arange(self.size - count, self.size).reshape(shape)
+
+    def scratch(self, reals: int) -> Rows:
+        return self.fresh(-(-reals // self.places))[:1]
+
+    def constant(self, values: ArrayLike) -> Rows:
+        """A table that is the same in every place."""
+        values = np.asarray(values, dtype=float)
+        distinct, which = np.unique(values, return_inverse=True)
+        new = [value for value in distinct.tolist() if value not in self._scalars]
+        if new:
+            rows = self.fresh(len(new))
+            self._scalars.update(zip(new, rows.tolist(), strict=True))
+            self.constants.append((rows, np.array(new)[:, None]))
+        found = np.array([self._scalars[value] for value in distinct.tolist()])
+        return np.array(found[which]).reshape(values.shape)
+
+    def by_place(self, values: Reals) -> Rows:
+        """A table of constants whose last axis is the place."""
+        varies = np.asarray((values != values[..., :1]).any(axis=-1))
+        out = self.constant(np.where(varies, 0.0, values[..., 0]))
+        if varies.any():
+            rows = out[varies] = self.fresh(int(varies.sum()))
+            self.constants.append((rows, values[varies]))
+        return out
+
+    def record(self, layout: Layout, **values: Any) -> Any:
+        return layout.pack(self.keep, **values)
+
+    def emit(self, kind: int, *, draws: bool = False, **fields: Any) -> Any:
+        """Append an operation and return its record."""
+        self.streams += draws
+        self.cost += 4 + int(np.size(fields.get("rows", 0)))
+        stream = self.streams if draws else 0
+        self.operations.append(self.record(OPERATION, kind=kind, stream=stream, **fields))
+        return self.operations[-1]
+
+    def forget(self) -> None:
+        """Rows have been overwritten, so earlier results may not be used again."""
+        self._results.clear()
+
+    def remember(self, key: tuple[Any, ...], make: Callable[[], Rows]) -> Rows:
+        """The result of the same work since the last write, or else a new one."""
+        key = tuple((k.shape, k.tobytes()) if isinstance(k, np.ndarray) else k for k in key)
+        if key not in self._results:
+            self._results[key] = make()
+        return self._results[key]
+
+    def apply(self, kind: Op, a: Rows, b: Rows = ZERO, c: Rows = ZERO) -> Rows:
+        """An element-by-element operation; products and sums with 0 or 1 cost nothing."""
+        a, b, c = np.broadcast_arrays(a, b, c)
+
+        def make() -> Rows:
+            out = np.full(a.shape, -1)
+            if kind == Op.MULTIPLY:
+                out = np.select([(a == 0) | (b == 0), a == 1, b == 1], [ZERO, b, a], out)
+            elif kind == Op.ADD:
+                out = np.select([a == 0, b == 0], [b, a], out)
+            elif kind == Op.SUBTRACT:
+                out = np.select([b == 0, (a == 1) & (b == 1)], [a, ZERO], out)
+            elif kind in (Op.SHARE, Op.POSITIVE):
+                out = np.where(a == 0, ZERO, out)
+            todo = out < 0
+            if todo.any():
+                operands = columns(a[todo], b[todo], c[todo])
+                distinct, which = np.unique(operands, axis=0, return_inverse=True)
+                rows = self.fresh(len(distinct))
+                self.emit(kind, size=len(rows), rows=np.column_stack([rows, distinct]))
+                out[todo] = rows[which.ravel()]
+            return out
+
+        return self.remember((kind, a, b, c), make)
+
+    def multiply(self, first: Rows, *others: Rows) -> Rows:
+        for other in others:
+            first = self.apply(Op.MULTIPLY, first, other)
+        return first
+
+    def add(self, a: Rows, b: Rows) -> Rows:
+        return self.apply(Op.ADD, a, b)
+
+    def subtract(self, a: Rows, b: Rows) -> Rows:
+        return self.apply(Op.SUBTRACT, a, b)
+
+    def share(self, part: Rows, whole: Rows) -> Rows:
+        """part / whole, and 0 where the whole is 0."""
+        return self.apply(Op.SHARE, part, whole)
+
+    def assign(self, target: Rows, source: Rows) -> None:
+        """Overwrite rows."""
+        pairs = columns(target, source)
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        if np.isin(pairs[:, 1], pairs[:, 0]).any():
+            pairs[:, 1] = self.apply(Op.COPY, pairs[:, 1])
+        if len(pairs):
+            self.emit(Op.COPY, size=len(pairs), rows=columns(*pairs.T, ZERO, ZERO))
+        self.forget()
+
+    def dense(self, table: Rows) -> int:
+        """The first of consecutive rows that hold the table."""
+        flat = table.ravel()
+        if (np.diff(flat) != 1).any():
+            rows = self.fresh(flat.size)
+            self.emit(Op.COPY, size=flat.size, rows=columns(rows, flat, ZERO, ZERO))
+            flat = rows
+        return int(flat[0])
+
+    def _sums(self, kind: Op, count: int, owner: Rows, terms: Rows, weights: Reals) -> Rows:
+        """`count` sums; `owner` ascends and gives the sum that each term belongs to."""
+        live = (terms != 0).all(axis=1) & (weights != 0)
+        owner, terms, weights = owner[live], terms[live], weights[live]
+        out, sizes = np.zeros(count, np.int64), np.bincount(owner, minlength=count)
+        if kind == Op.LINEAR:
+            alone = (sizes[owner] == 1) & (weights == 1)
+            out[owner[alone]], sizes[owner[alone]] = terms[alone, 0], 0
+            terms, weights = terms[~alone], weights[~alone]
+        if sizes.any():
+            rows = out[sizes > 0] = self.fresh(int(np.count_nonzero(sizes)))
+            heads = columns(rows, np.cumsum(sizes[sizes > 0]))
+            index = np.concatenate([heads.ravel(), terms.ravel()])
+            self.emit(kind, size=len(rows), rows=index, weights=weights)
+        return out
+
+    def linear(self, table: Rows, matrix: Reals) -> Rows:
+        """out[..., i] = sum over j of matrix[i, j] * table[..., j]."""
+
+        def make() -> Rows:
+            lines, size = table.reshape(-1, table.shape[-1]), len(matrix)
+            i, j = np.nonzero(matrix)
+            check_terms(len(lines) * len(i), "A table of the model", _FEWER)
+            owner = (size * np.arange(len(lines))[:, None] + i).ravel()
+            terms, weights = lines[:, j].reshape(-1, 1), np.tile(matrix[i, j], len(lines))
+            out = self._sums(Op.LINEAR, len(lines) * size, owner, terms, weights)
+            return out.reshape(*table.shape[:-1], size)
+
+        return self.remember((Op.LINEAR, table, matrix), make)
+
+    def sum(self, table: Rows, *axes: int, factor: float = 1.0) -> Rows:
+        """Sum over the axes given, or over all; they stay, with length 1."""
+        axes = tuple(axis % table.ndim for axis in axes) or tuple(range(table.ndim))
+        shape = [1 if axis in axes else n for axis, n in enumerate(table.shape)]
+        lines = np.moveaxis(table, axes, range(-len(axes), 0)).reshape(int(np.prod(shape)), -1)
+        return self.linear(lines, np.full((1, lines.shape[1]), factor)).reshape(shape)
+
+    def products(self, a: Rows, b: Rows, owner: Integers, size: int) -> Rows:
+        """out[..., k] = sum of a[..., t] * b[..., t] over the terms t whose `owner` is k."""
+        shape = np.broadcast_shapes(a.shape, b.shape)[:-1]
+        count = int(np.prod(shape))
+        check_terms(count * len(owner), "A table of the model", _FEWER)
+        order = np.argsort(owner, kind="stable")
+        terms = columns(a[..., order], b[..., order])
+        owners = (size * np.arange(count)[:, None] + owner[order]).ravel()
+        out = self._sums(Op.PRODUCTS, count * size, owners, terms, np.ones(len(owners)))
+        return out.reshape(*shape, size)
+
+    def each(self, kind: Op, table: Rows, *others: Rows, **fields: Any) -> Rows:
+        """An operation on each element that is not always zero, with a result row for each."""
+        table, *rest = np.broadcast_arrays(table, *others)
+        out, live = np.zeros(table.shape, np.int64), table != 0
+        if live.any():
+            rows = out[live] = self.fresh(int(live.sum()))
+            index = columns(rows, table[live], *(other[live] for other in rest))
+            self.emit(kind, size=len(rows), rows=index, **fields)
+        return out
+
+    def everywhere(self, table: Rows) -> Rows:
+        """The sum over all places, in every place."""
+        return self.each(Op.TOTAL, table) if self.places > 1 else table
+
+    def transpose(self, table: Rows) -> Rows:
+        """Exchange the first axis, which runs over places, with the place."""
+        lines = np.moveaxis(table, 0, -1)
+        out = self.fresh(*lines.shape)
+        self.emit(Op.TRANSPOSE, size=out.size // self.places, rows=columns(out, lines))
+        return np.moveaxis(out, -1, 0)
+
+    def guard(self, table: Rows, present: Rows, limit: float, complaint: Complaint) -> Rows:
+        """The table, checked during the run to lie in 0..limit wherever `present` is not 0."""
+        here = len(self.operations)
+        out = self.each(Op.GUARD, table, present, limit=limit)
+        if len(self.operations) > here:
+            self.complaints[here] = complaint
+        return out
+
+    def multinomial(self, number: Rows, weights: Rows) -> Rows:
+        """Draw `number` in each place from the table's elements, with replacement."""
+        out, live = np.zeros(weights.shape, np.int64), weights != 0
+        rows = out[live] = self.fresh(int(live.sum()))
+        index = np.append(columns(rows, weights[live]), number)
+        self.emit(Op.MULTINOMIAL, draws=True, size=len(rows), rows=index)
+        return out
+
+    def poisson(self, mean: Rows) -> Rows:
+        return self.each(Op.POISSON, mean, ZERO, draws=True)
+
+    def call(self, function: Callback, shape: tuple[int, ...], *operands: Rows) -> Rows:
+        """Hand over to Python for a table of `shape`."""
+        out = self.fresh(*shape)
+        self.callbacks[len(self.operations)] = function, operands, out
+        self.emit(Op.CALL)
+        return out
+
+    @contextmanager
+    def window(self, start: int, stop: int) -> Iterator[None]:
+        """The operations written inside run only in steps start <= step < stop."""
+        gate = self.emit(Op.WINDOW, detail=self.record(WINDOW, start=start, stop=stop))
+        yield
+        gate["jump"] = len(self.operations)
+        self.forget()

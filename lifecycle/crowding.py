@@ -1,0 +1,268 @@
+"""Rates that depend on the census: loads, the responses to them, and users' own rules."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ecogen.base import checks
+from ecogen.base.checks import FINITE, NON_NEGATIVE, POSITIVE, Range, Reals
+from ecogen.base.errors import EcogenError
+from ecogen.base.limits import check_terms
+from ecogen.base.parts import expect
+from ecogen.kernels.machine import Op
+from ecogen.kernels.program import ONE, Rows
+from ecogen.lifecycle.axes import AGE, GENOTYPE, LINEAGE, OTHER, SEX
+from ecogen.lifecycle.rates import Rate, RateLike, Scope, Table, as_rate, tabulate
+from ecogen.worlds.grid import Kernel
+
+_CLASS = (LINEAGE, GENOTYPE, SEX, AGE)
+
+
+class Load(Rate):
+    """The density that an individual feels, counted at the point in the cycle where it is used.
+
+    Args:
+        weights: What a competitor counts for, by the competitor's class and place.
+        along: A class axis. Alone, it counts only competitors of the individual's own kind on
+            that axis.
+        matrix: With `along`, [focal, competitor] weights; or a rate with a "competitor" axis.
+        variance: Weights competitors by exp(-d^2 / (2 variance)), d being the difference in
+            phenotype. 0 counts only the same phenotype.
+        kernel: On a grid, take the weighted mean over the cells around.
+        everywhere: Add up all places.
+        of: "adults", "young", or "census" for the state at the start of the step. By default,
+            those that the stage acts on.
+    """
+
+    weights: RateLike = 1.0
+    _: KW_ONLY
+    along: str | None = None
+    matrix: Any = None
+    variance: "RateLike | None" = None
+    kernel: Kernel | None = None
+    everywhere: bool = False
+    of: str | None = None
+
+    def __post_init__(self) -> None:
+        self._set(
+            weights=as_rate("The load's weights", self.weights, NON_NEGATIVE),
+            everywhere=checks.flag("everywhere", self.everywhere),
+        )
+        if self.of is not None:
+            self._set(of=checks.choice("cohort", self.of, ("adults", "young", "census")))
+        if self.kernel is not None:
+            expect("kernel", self.kernel, Kernel, "a Disc, Square or Gaussian")
+            if self.everywhere:
+                raise EcogenError("Give a load a kernel or everywhere=True, not both.")
+        if self.variance is not None:
+            if self.matrix is not None or self.along is not None:
+                raise EcogenError("A load with a variance takes no `along` and no matrix.")
+            self._set(variance=as_rate("The load's variance", self.variance, NON_NEGATIVE))
+        if self.matrix is not None:
+            if self.along is None:
+                raise EcogenError("A load's matrix needs its class axis, as in along='genotype'.")
+            axes = [self.along, "competitor"]
+            self._set(matrix=tabulate("The load's matrix", self.matrix, axes, NON_NEGATIVE))
+
+    def _weighting(self, scope: Scope, along: str) -> Rate:
+        if self.variance is None:
+            return as_rate("matrix", self.matrix)
+        values = np.arange(len(scope.cycle.axes.labels[along]))
+        check_terms(float(len(values)) ** 2, "The load by trait distance", "Use fewer trait loci.")
+        squares = Table(-0.5 * (values[:, None] - values) ** 2, [along, "competitor"])
+        return np.e ** (squares / as_rate("variance", self.variance).clip(low=1e-200))
+
+    def lower(self, scope: Scope) -> Rows:
+        cycle, program = scope.cycle, scope.cycle.program
+        young = self.of == "young" if self.of else scope.young
+        heads = cycle.opening() if self.of == "census" else cycle.count(young)
+        weights = cycle.rate(self.weights, "The load's weights", young=young)
+        counted = program.multiply(heads, weights)[None]
+        along = "phenotype" if self.variance is not None else self.along
+        kept = OTHER if along is None else cycle.axes.dimension(along)
+        load = program.sum(counted, *(d for d in _CLASS if d != kept), factor=1 / cycle.scale)
+        if self.kernel is not None:
+            load = cycle.smooth(load, self.kernel)
+        if self.everywhere:
+            load = program.everywhere(load)
+        if along is None or (self.matrix is None and self.variance is None):
+            return load
+        matrix = replace(scope, other=("competitor", along)).rows(self._weighting(scope, along))
+        if len(matrix) == 1 < load.shape[kept]:
+            raise EcogenError("The load's matrix needs a 'competitor' axis; or use weights.")
+        competitors = np.moveaxis(np.swapaxes(load, OTHER, kept), OTHER, -1)
+        owner = np.zeros(competitors.shape[-1], np.int64)
+        return program.products(np.moveaxis(matrix, OTHER, -1), competitors, owner, 1)[None, ..., 0]
+
+    def __str__(self) -> str:
+        words = [f"density of the {self.of}" if self.of else "density"]
+        if self.weights != Table(1.0):
+            words.append(f"weighted {self.weights}")
+        if self.matrix is not None:
+            words.append(f"weighted {self.matrix}")
+        elif self.along:
+            words.append(f"of its own {self.along}")
+        if self.variance is not None:
+            words.append(f"weighted by trait distance (variance {self.variance})")
+        if self.kernel or self.everywhere:
+            words.append(f"averaged over {self.kernel}" if self.kernel else "over all places")
+        return " ".join(words)
+
+
+class Response(Rate, abstract=True):
+    """A function of z = load / capacity. A capacity of 0 makes z infinite."""
+
+    operation: ClassVar[Op]
+    shape: ClassVar[tuple[str, Range] | None] = None
+
+    capacity: RateLike = 1.0
+    _: KW_ONLY
+    load: RateLike = Load()
+
+    def __post_init__(self) -> None:
+        at = type(self).__name__
+        self._set(
+            capacity=as_rate(f"{at} capacity", self.capacity, NON_NEGATIVE),
+            load=as_rate(f"{at} load", self.load, NON_NEGATIVE),
+        )
+        if self.shape:
+            name, allowed = self.shape
+            self._set(**{name: as_rate(f"{at} {name}", getattr(self, name), allowed)})
+
+    def lower(self, scope: Scope) -> Rows:
+        shape = scope.rows(getattr(self, self.shape[0])) if self.shape else ONE
+        load, capacity = scope.rows(self.load), scope.rows(self.capacity)
+        return scope.cycle.program.apply(self.operation, load, capacity, shape)
+
+    def __str__(self) -> str:
+        shape = f"; {self.shape[0]} {getattr(self, self.shape[0])}" if self.shape else ""
+        return f"{type(self).__name__}({self.load}; capacity {self.capacity}{shape})"
+
+
+class Ricker(Response):
+    """exp(r (1 - z)): a growth factor, which is 1 at the capacity."""
+
+    operation, shape = Op.RICKER, ("r", FINITE)
+    r: RateLike = 1.0
+
+
+class Logistic(Response):
+    """max(0, 1 + r (1 - z)): a growth factor, which is 1 at the capacity."""
+
+    operation, shape = Op.LOGISTIC, ("r", FINITE)
+    r: RateLike = 1.0
+
+
+class MaynardSmithSlatkin(Response):
+    """1 / (1 + z^gamma): a half at the capacity, and the steeper the larger gamma is."""
+
+    operation, shape = Op.SIGMOID, ("gamma", POSITIVE)
+    gamma: RateLike = 2.0
+
+
+class BevertonHolt(Response):
+    """1 / (1 + z): a half at the capacity."""
+
+    operation = Op.SIGMOID
+
+
+class DerisoSchnute(Response):
+    """(1 - gamma z)^(1 / gamma), or 0 once gamma z >= 1. Gamma -1 is Beverton-Holt, 0 exp(-z)."""
+
+    operation, shape = Op.DERISO, ("gamma", FINITE)
+    gamma: RateLike = -1.0
+
+
+class Epidemic(Response):
+    """The share that an epidemic spares; the capacity is the threshold density for one."""
+
+    operation = Op.EPIDEMIC
+
+
+class BirthDeficit(Rate):
+    """Per adult of a class in a cell, how far this step's `Neighbourhood` births fell below zero.
+
+    Taken off survival, it lets crowding kill where it has already stopped all births.
+    """
+
+    def lower(self, scope: Scope) -> Rows:
+        cycle = scope.cycle
+        if "deficit" not in cycle.tallies or scope.young:
+            raise EcogenError("BirthDeficit acts on adults, after a Neighbourhood mating.")
+        adults = cycle.program.sum(cycle.count(), -1)
+        return cycle.program.share(cycle.tallies["deficit"], adults)[None]
+
+    def __str__(self) -> str:
+        return "the birth deficit"
+
+
+class Rule(Rate):
+    """A rate from a NumPy function of your own, on every engine.
+
+    The function gets the densities of those that the stage acts on, as an array with the state
+    axes (the young have no age axis), and `step` too if it has a parameter of that name. It returns
+    a number, or an array with as many axes, each of full length or of length 1. Files hold only
+    the rule's name.
+    """
+
+    function: Callable[..., Any] | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not (callable(self.function) or (self.function is None and self.name)):
+            raise EcogenError(f"Rule needs a function of the densities, not {self.function!r}.")
+        self._set(name=str(self.name or getattr(self.function, "__name__", "rule")))
+
+    @property
+    def timed(self) -> bool:
+        """Whether the function asks for the step."""
+        try:
+            return (
+                self.function is not None and "step" in inspect.signature(self.function).parameters
+            )
+        except ValueError:  # some built-in functions have no signature
+            return False
+
+    def lower(self, scope: Scope) -> Rows:
+        function, cycle = self.function, scope.cycle
+        if function is None:
+            raise EcogenError(
+                f"The rule {self.name!r} is known only by name. Supply it in Python: "
+                f"model.with_rules({{{self.name!r}: function}})."
+            )
+        heads, axes, scale = cycle.count(scope.young), cycle.axes, cycle.scale
+        names = [name for name in axes.labels if not (scope.young and name == "age")]
+        shape = axes.shape[: len(names)]
+        timed = self.timed
+
+        def evaluate(step: int, counts: Reals) -> Reals:
+            states = np.moveaxis(counts / scale, (-2, -1), (0, 1)).reshape(-1, *shape)
+            out = np.empty(states.shape)
+            with np.errstate(invalid="ignore", divide="ignore"):  # an empty place is no fault
+                for lane, state in enumerate(states):
+                    rate = function(state, step=step) if timed else function(state)
+                    out[lane] = self._checked(rate, shape, names)
+            return np.moveaxis(out.reshape(-1, axes.places, *heads.shape), (0, 1), (-2, -1))
+
+        return cycle.program.call(evaluate, (1, *heads.shape), heads)
+
+    def _checked(self, rate: Any, shape: tuple[int, ...], names: list[str]) -> Any:
+        values = np.asarray(rate)
+        fits = values.size == 1 or (
+            values.ndim == len(shape)
+            and all(n in (1, m) for n, m in zip(values.shape, shape, strict=True))
+        )
+        if values.dtype.kind not in "iufb" or not fits:
+            got = f"shape {values.shape}" if values.dtype.kind in "iufb" else repr(rate)
+            raise EcogenError(
+                f"The rule {self.name!r} returned {got}. It must return a number, or an array of "
+                f"shape {shape} ({', '.join(names)}) in which any length may be 1: "
+                "use keepdims=True in sums."
+            )
+        return values.item() if values.size == 1 else values
+
+    def __str__(self) -> str:
+        return f"the rule {self.name!r}"

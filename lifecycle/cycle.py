@@ -1,0 +1,379 @@
+"""The life cycle written out as a program: stages give the rates, and an engine applies them."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ecogen.base import limits
+from ecogen.base.errors import EcogenError, EngineError, LimitError
+from ecogen.base.parts import expect
+from ecogen.kernels.interpreter import VIEW
+from ecogen.kernels.machine import Op
+from ecogen.kernels.program import ONE, ZERO, Program, Rows
+from ecogen.kernels.spatial import BANDS, ROUTES
+from ecogen.lifecycle.broods import Broods
+from ecogen.lifecycle.crowding import Load
+from ecogen.lifecycle.environment import Varied
+from ecogen.lifecycle.founding import nearest_counts
+from ecogen.lifecycle.rates import RateLike, Schedule, Scope, as_rate
+from ecogen.lifecycle.stages import Immigrate, Stage
+from ecogen.worlds.grid import Grid, Kernel
+from ecogen.worlds.routes import Routes
+
+if TYPE_CHECKING:
+    from ecogen.lifecycle.model import Model
+    from ecogen.lifecycle.selection import Effects
+
+_FINITE = 1e300
+
+
+class Cycle(ABC):
+    """The stages' view of an engine. Tables are [lineage, genotype, sex, age], in head counts.
+
+    Two cohorts exist: the adults, which are the census, and the young, which wait for `age`.
+    """
+
+    engine: ClassVar[str]
+    finite: ClassVar[bool] = True  # whether heads are whole individuals
+    ceiling: ClassVar[float] = limits.MAX_COUNT
+
+    def __init__(self, model: "Model", scale: float, *, whole: bool = True) -> None:
+        """`whole` rounds capacities to whole individuals."""
+        self.model, self.axes, self.scale, self.whole = model, model.axes, scale, whole
+        self.program = Program(self.axes.places)
+        self.census, self.nursery = self.cohort_rows(self.axes.classes[3]), self.cohort_rows(1)
+        self.tallies: dict[str, Rows] = {}
+        self.varied: list[Varied] = []
+        self.at = "The model"
+        # An engine need not refuse a trait for the sake of a sexual lineage that nobody is in.
+        self.absent = np.asarray(~self.axes.inward(model.start).any(axis=(1, 2, 3, 4)))
+        self.absent &= (
+            self.finite and model.genome.trait.size > 0 and not any(model.walk(Immigrate))
+        )
+        self._opening = self.census
+        self._bands: dict[Kernel, Any] = {}
+        self._pending: list[tuple[str, Rows]] = []
+
+    def cohort_rows(self, ages: int) -> Rows:
+        """Consecutive rows with age outermost, so that ageing adds a constant to a class."""
+        return np.moveaxis(self.program.fresh(ages, *self.axes.classes[:3]), 0, -1)
+
+    # The primitives.
+
+    @abstractmethod
+    def count(self, young: bool = False) -> Rows:
+        """The cohort as it is now."""
+
+    @abstractmethod
+    def settle(self, young: bool) -> None:
+        """Bring the adults into `census`, and the young into `nursery` if asked."""
+
+    @abstractmethod
+    def found(self) -> None:
+        """Make the population that `census` describes."""
+
+    @abstractmethod
+    def survive(self, young: bool, chance: Rows) -> None: ...
+
+    @abstractmethod
+    def regulate(self, young: bool, number: Rows, weights: Rows) -> None: ...
+
+    @abstractmethod
+    def cull(self, young: bool, number: Rows) -> None: ...
+
+    @abstractmethod
+    def move(self, young: bool, chance: Rows, legs: list[Routes]) -> None: ...
+
+    @abstractmethod
+    def add(self, mean: Rows) -> Rows:
+        """Add newcomers to the adults, and return them."""
+
+    @abstractmethod
+    def split(self, delta: Rows) -> Rows:
+        """[2, ...]: the adults who mate at home, and those who join the common pool."""
+
+    @abstractmethod
+    def pair(self, broods: Broods, fertile: Rows) -> Rows:
+        """The mothers who find a partner of their own."""
+
+    @abstractmethod
+    def reproduce(self, broods: Broods) -> Rows:
+        """Add to the young, and return those born."""
+
+    @abstractmethod
+    def age(self, plus_group: bool) -> None: ...
+
+    def select(self, young: bool, effects: "Effects", number: Rows | None) -> None:
+        """Survival by the alleles at single loci; with a `number`, regulation by them."""
+        raise self.refuse("selection on loci that are not focal needs every genome")
+
+    def observe(self) -> None:  # noqa: B027
+        """An engine's own records, made with each census."""
+
+    def close(self) -> None:  # noqa: B027
+        """An engine's own work at the end of a replicate."""
+
+    # Writing the program.
+
+    def write(self) -> None:
+        program, model = self.program, self.model
+        view = program.record(VIEW)
+        start = program.emit(Op.START, detail=view)
+        if not self.finite:
+            initial = program.by_place(self.axes.inward(model.start) * self.scale)
+        elif model.founding == "poisson":
+            mean = program.by_place(self.axes.inward(model.start) * self.scale)
+            initial = program.poisson(self.bounded(mean))
+        else:
+            initial = self.bounded(program.by_place(nearest_counts(model, self.scale)))
+        program.assign(self.census, initial)
+        start["jump"] = len(program.operations)
+        self.found()
+        self.settle(False)
+        top = len(program.operations)
+        program.forget()
+        self.observe()
+        observe = program.emit(Op.OBSERVE, detail=view, size=self.finite)
+        if any(load.of == "census" for load in model.walk(Load)):
+            self._opening = program.apply(Op.COPY, self.census)
+        for number, stage in enumerate(model.stages, 1):
+            self.at = f"Stage {number} ({type(stage).__name__})"
+            try:
+                self._write_stage(stage)
+            except EcogenError as error:
+                raise type(error)(f"{self.at}: {error}") from None
+        self.at = "The model"
+        self.settle(False)
+        program.emit(Op.REPEAT, jump=top)
+        observe["jump"] = len(program.operations)
+        self.close()
+        program.emit(Op.FINISH, detail=view)
+        view[...] = self._view()
+
+    def _write_stage(self, stage: Stage) -> None:
+        gate = ONE
+        if stage.always:
+            stage.lower(self)
+        else:
+            self.settle(True)
+            with self.program.window(stage.start, stage.stop or 2 * limits.MAX_STEPS):
+                stage.lower(self)
+                self.settle(True)
+            switches = {0: 0.0, stage.start: 1.0} | ({stage.stop: 0.0} if stage.stop else {})
+            gate = self.rate(Schedule(switches), "start") if self._pending else ONE
+        for name, rows in self._pending:
+            earlier = self.tallies.get(name, ZERO)
+            self.tallies[name] = self.program.add(earlier, self.program.multiply(rows, gate))
+        self._pending.clear()
+
+    def _view(self) -> Any:
+        tallies = [self.tallies.get(name, ZERO).ravel() for name in ("births", "immigrants")]
+        if "catch" in self.tallies:
+            tallies.append(self.tallies["catch"].ravel())
+        groups = self.watched()
+        return self.program.record(
+            VIEW,
+            classes=self.census.size,
+            census=self.census.ravel(),
+            tallies=sum(len(rows) for rows in tallies),
+            tally_rows=np.concatenate(tallies),
+            watched=len(groups),
+            watch_ends=np.cumsum([0] + [rows.size for rows in groups]),
+            watch_rows=np.concatenate([rows.ravel() for rows in groups]),
+            losses=self.losses,
+            resets=len(self.program.resets),
+            reset_rows=np.array(self.program.resets, np.int64),
+        )
+
+    @property
+    def alleles(self) -> Any:
+        """The alleles that this engine follows, as indices into the genome's labels."""
+        genome = self.model.genome
+        return np.flatnonzero(np.isin(genome.allele_loci, genome.focal))
+
+    @property
+    def losses(self) -> int:
+        """What can be lost: the population, each lineage, and each allele."""
+        return 1 + len(self.model.lineages) + len(self.alleles)
+
+    def watched(self) -> list[Rows]:
+        """The classes that hold each of the first of those."""
+        copies = self.model.genome.copies(self.axes.classes[2])
+        lineages = list(self.census) if self.model.lineages else []
+        return [self.census, *lineages, *(self.census[:, held.any(axis=1)] for held in copies)]
+
+    # What stages and rates may ask for.
+
+    def refuse(self, reason: str, engine: str = "individuals") -> EngineError:
+        return EngineError(
+            f"engine={self.engine!r} cannot run this: {reason}. Use engine={engine!r}."
+        )
+
+    def tally(self, name: str, rows: Rows) -> None:
+        if np.isin(rows, np.append(self.census, self.nursery)).any():
+            rows = self.program.apply(Op.COPY, rows)
+        self._pending.append((name, rows))
+
+    def opening(self) -> Rows:
+        """The census at the start of the step."""
+        return self._opening
+
+    def possible(self) -> Rows:
+        """1 for the classes and places that an individual can be in, else 0."""
+        return self.program.by_place(self.model.possible.astype(float))
+
+    def _guarded(self, rate: RateLike, name: str, rows: Rows, present: Rows, limit: float) -> Rows:
+        if as_rate(name, rate).known() is not None:
+            return rows
+        at = self.at
+        allowed = "finite and not negative" if limit == _FINITE else f"from 0 to {limit:g}"
+
+        def complain(value: float, when: str) -> Exception:
+            return EcogenError(
+                f"{at}: {name} is {value:.6g} {when}, but must be {allowed}. "
+                "Change the rate, or bound it with .clip()."
+            )
+
+        return self.program.guard(rows, present, limit, complain)
+
+    def _table(self, rate: RateLike, name: str, young: bool) -> Rows:
+        rows: Rows = Scope(self, young).rows(rate)[0]
+        if young and rows.shape[3] > 1:
+            raise EcogenError(f"{name} differs by age, but the young have none yet.")
+        return rows
+
+    def rate(
+        self,
+        rate: RateLike,
+        name: str,
+        limit: float = _FINITE,
+        *,
+        young: bool = False,
+        present: Rows | None = None,
+    ) -> Rows:
+        """A rate's table. One that the run decides is checked wherever somebody lives."""
+        rows = self._table(rate, name, young)
+        if present is None and as_rate(name, rate).known() is None:
+            present = self.count(young)
+        return self._guarded(rate, name, rows, ONE if present is None else present, limit)
+
+    def offspring_rate(self, rate: RateLike) -> Rows:
+        """A factor by the class of the young; it may be negative, and is 0 outside the habitat."""
+        rows = Scope(self).rows(rate)[0]
+        if rows.shape[3] > 1:
+            raise EcogenError("births differs by age, but the young have none yet.")
+        habitable = self.program.by_place(np.sign(self.model.world.capacities))
+        return self.program.each(Op.WHERE, rows, habitable, ZERO) if habitable != ONE else rows
+
+    def rate_by_destination(self, rate: RateLike, name: str) -> Rows:
+        if len(self.axes.place_axes) != 1:
+            raise EcogenError(f"{name} needs Niches or Patches. On a grid, Move the young.")
+        limits.check_terms(float(self.axes.places) ** 2, name, "Move the young along edges.")
+        rows = Scope(self, other=("to", self.axes.place_axes[0])).rows(rate)
+        rows = np.broadcast_to(rows, (self.axes.places, *rows.shape[1:]))
+        return self._guarded(rate, name, rows, ONE, 1.0)
+
+    def require_one(self, total: Rows, name: str, over: str) -> None:
+        """Stop the run unless the table is 1."""
+        at, program = self.at, self.program
+        error = program.subtract(total, ONE)
+
+        def complain(value: float, when: str) -> Exception:
+            return EcogenError(
+                f"{at}: the shares in {name} must sum to 1 over the {over}, but miss it by "
+                f"{math.sqrt(value) / 1e6:.3g} {when}. Rows are the places left."
+            )
+
+        scaled = program.multiply(error, error, program.constant(1e12))
+        program.guard(scaled, ONE, 1e-6, complain)
+
+    def number(self, rate: RateLike, name: str, young: bool = False, whole: bool = True) -> Rows:
+        """A density by place, as a head count."""
+        rows, program = self._table(rate, name, young), self.program
+        if rows.size > 1:
+            raise EcogenError(f"{name} may differ by place, but not by class.")
+        if as_rate(name, rate).known() is None:
+            rows = self._guarded(rate, name, rows, ONE, _FINITE)
+        heads = program.multiply(rows, program.constant(self.scale))
+        return program.apply(Op.ROUND, heads) if whole and self.whole else heads
+
+    def bounded(self, heads: Rows) -> Rows:
+        """Expected head counts, checked against the engine's ceiling."""
+        at, ceiling = self.at, self.ceiling
+        remedy = "Use a smaller scale, or add crowding." if self.finite else "Add crowding."
+
+        def complain(value: float, when: str) -> Exception:
+            if not value > 0:
+                return EcogenError(f"{at}: a class comes to {value:g} {when}. Check the rates.")
+            return LimitError(
+                f"{at}: a class reaches {value:.3g} {when}; the limit is {ceiling:g}. {remedy}"
+            )
+
+        return self.program.guard(heads, ONE, ceiling, complain)
+
+    def routes(self, routes: Routes) -> Any:
+        return self.program.record(
+            ROUTES,
+            ends=routes.ends,
+            targets=routes.targets,
+            shares=routes.shares,
+            given=routes.shares / routes.running(backwards=True),
+            cumulative=routes.running() - routes.shares,
+        )
+
+    def bands(self, kernel: Kernel) -> Any:
+        grid = expect("The world", self.model.world, Grid, "a Grid for a kernel")
+        if kernel not in self._bands:
+            profiles, which, factors = kernel.profiles()
+            added = np.diff(profiles, axis=0, prepend=0)
+            profile, tap = np.nonzero(added)
+            self._bands[kernel] = self.program.record(
+                BANDS,
+                height=grid.sides[0],
+                width=grid.sides[1],
+                reach=kernel.reach,
+                lines=grid.padded(0, kernel.reach),
+                columns=grid.padded(1, kernel.reach),
+                profiles=len(profiles),
+                tap_ends=np.cumsum(np.bincount(profile)),
+                tap_dx=kernel.offsets[tap],
+                tap_weights=added[profile, tap],
+                bands=len(which),
+                band_profiles=which,
+                band_dy=kernel.offsets,
+                band_weights=factors / (factors @ profiles.sum(axis=1)[which]),
+            )
+        return self._bands[kernel]
+
+    def planes(self, row: Rows, kernel: Kernel) -> Rows:
+        """One row weighted along x by each of the kernel's profiles."""
+        program, bands = self.program, self.bands(kernel)
+
+        def make() -> Rows:
+            planes = program.fresh(int(bands["profiles"]))
+            scratch = program.scratch(int(bands["width"] + 2 * bands["reach"]))
+            program.emit(Op.SMOOTH_X, rows=np.concatenate([[row], scratch, planes]), detail=bands)
+            program.cost += 4 * kernel.reach
+            return planes
+
+        return program.remember((Op.SMOOTH_X, int(row), kernel), make)
+
+    def around(self, row: Rows, kernel: Kernel) -> Rows:
+        """One row summed over each cell's neighbourhood, with weights that sum to 1 on a torus."""
+
+        def make() -> Rows:
+            rows = np.append(self.program.fresh(1), self.planes(row, kernel))
+            self.program.emit(Op.SMOOTH_Y, rows=rows, detail=self.bands(kernel))
+            return rows[:1].reshape(())
+
+        return self.program.remember((Op.SMOOTH_Y, int(row), kernel), make)
+
+    def smooth(self, table: Rows, kernel: Kernel) -> Rows:
+        """The weighted mean over each cell's neighbourhood."""
+        grid = expect("The world", self.model.world, Grid, "a Grid for a kernel")
+        out = np.zeros(table.shape, np.int64)
+        for row in np.unique(table[table != 0]):
+            out[table == row] = self.around(row, kernel)
+        return self.program.multiply(out, self.program.by_place(1 / grid.coverage(kernel)))

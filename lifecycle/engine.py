@@ -1,0 +1,259 @@
+"""Running a written life cycle over a batch: threads, progress, interruption and faults."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.errors import EcogenError
+from ecogen.base.limits import check_memory
+from ecogen.kernels.interpreter import run_tables
+from ecogen.kernels.machine import JOB, MACHINE, Op, Status
+from ecogen.kernels.native import Entry, address_of
+from ecogen.kernels.streams import seed_key
+from ecogen.lifecycle.cycle import Cycle
+
+Progress = Callable[[float], None]
+
+_LANE_REALS = 128  # a row this wide hides the cost of stepping through operations
+_CACHED_REALS = 100_000
+_BRIEF = 2e6  # work below this is over before anybody could interrupt it
+
+
+@dataclass
+class Job:
+    """A batch of runs from step `start` to step `stop`."""
+
+    replicates: Integers  # each member's replicate number, which picks its random streams
+    stop: int
+    times: Integers  # the steps to record, ascending
+    seed: int = 0
+    start: int = 0
+    states: Reals | None = None  # [member, *state] head counts, in place of the model's start
+    individuals: Any = None  # or, for that engine, each member's individuals
+    bare: bool = False  # record the census only
+    lost: Integers | None = None  # carried over from the run so far
+    tallies: Reals | None = None  # likewise, towards the first record
+
+
+@dataclass
+class Outcome:
+    """Arrays by member. `reached` is -1 for one that never started or that a fault ended."""
+
+    census: Reals  # [member, time, *state] head counts; NaN where not reached
+    tallies: Reals  # [member, time, (births, immigrants, *catch)] since the time before
+    lost: Integers  # [member, (population, *lineages, *alleles)]: 0 never seen, -1 present
+    final: Reals  # [member, *state] at `reached`
+    reached: Integers
+    copies: Reals | None = None  # [member, time, allele], where the census does not give them
+    individuals: Any = None
+    error: BaseException | None = None
+
+
+class Worker:
+    """One thread's machine and memory."""
+
+    entry: Entry = run_tables
+
+    def __init__(self, engine: "Engine", job: Job, record: Any, lanes: int) -> None:
+        self.engine, self.job, self.program = engine, job, engine.cycle.program
+        self.keep: list[Any] = [record]
+        places = self.program.places
+        check_memory(8.0 * self.program.size * lanes * places, "The tables", "Use fewer threads.")
+        self.tables = np.zeros((self.program.size, lanes, places))
+        for rows, values in self.program.constants:
+            self.tables[rows] = values[..., None, :]
+        self.machine = MACHINE.pack(
+            self.keep,
+            tables=self.tables,
+            width=lanes * places,
+            lanes=lanes,
+            places=places,
+            operations=engine.operations,
+            keys=np.zeros(lanes, np.int64),
+            job=record,
+            step=job.start,
+        )
+        self.first = self.finished = 0
+        self.midway = False
+
+    def run(self, first: int, last: int) -> None:
+        machine, step = self.machine, self.entry.load()
+        self.finished += int(machine["member"]) - self.first
+        self.first, machine["member"], machine["last"], machine["pc"] = first, first, last, 0
+        self.midway = True
+        while (status := step(address_of(machine), 0)) != Status.DONE:
+            self.handle(Status(status), int(machine["pc"]))
+        self.midway = False
+
+    def handle(self, status: Status, pc: int) -> None:
+        if status == Status.FAULT:
+            raise self.program.complaints[pc](float(self.machine["fault_value"]), self.when())
+        function, operands, out = self.program.callbacks[pc]
+        self.tables[out] = function(int(self.machine["step"]), *(self.tables[r] for r in operands))
+        self.machine["pc"] = pc + 1
+
+    def when(self) -> str:
+        machine, replicates = self.machine, self.job.replicates
+        member = min(int(machine["member"] + machine["fault_lane"]), int(machine["last"]) - 1)
+        which = f" of replicate {replicates[member]}" if self.engine.cycle.finite else ""
+        return f"at step {machine['step']}{which}"
+
+    def progress(self) -> float:
+        """The members done, with a share for those under way."""
+        machine, job = self.machine, self.job
+        active = min(int(machine["lanes"]), int(machine["last"] - machine["member"]))
+        share = (int(machine["step"]) - job.start) / max(job.stop - job.start, 1)
+        return self.finished + int(machine["member"]) - self.first + active * share
+
+
+class Engine:
+    """A model made ready to run, any number of times."""
+
+    def __init__(self, cycle: Cycle) -> None:
+        cycle.write()
+        self.cycle, self.model, self.scale = cycle, cycle.model, cycle.scale
+        self.operations = np.stack(cycle.program.operations)
+        assert self.operations["kind"][-1] == Op.FINISH
+
+    def work(self, job: Job) -> float:
+        """A rough count of the job's arithmetic."""
+        program = self.cycle.program
+        return float(
+            len(job.replicates) * (job.stop - job.start + 1) * program.cost * program.places
+        )
+
+    def allocate(self, job: Job) -> Outcome:
+        cycle, members, times = self.cycle, len(job.replicates), len(job.times)
+        tallies = 0 if job.bare else 2 + cycle.axes.size * ("catch" in cycle.tallies)
+        each = times * (cycle.axes.size + tallies + self.extra_records(job)) + cycle.axes.size
+        check_memory(
+            8.0 * members * (each + cycle.losses),
+            f"Recording {members:,} replicates at {times:,} times",
+            "Record less with `every`, or run fewer replicates or steps.",
+        )
+        outcome = Outcome(
+            census=np.empty((members, times, *cycle.axes.shape)),
+            tallies=np.zeros((members, times, tallies)),
+            lost=np.zeros((members, cycle.losses), np.int64)
+            if job.lost is None
+            else job.lost.copy(),
+            final=np.full((members, *cycle.axes.shape), np.nan),
+            reached=np.full(members, -1),
+        )
+        if job.tallies is not None and times:
+            outcome.tallies[:, 0] = job.tallies
+        return outcome
+
+    def extra_records(self, job: Job) -> int:
+        return 0
+
+    def workers(self, job: Job, outcome: Outcome, record: Any, threads: int) -> list[Worker]:
+        program, members = self.cycle.program, len(job.replicates)
+        lanes = min(_LANE_REALS, _CACHED_REALS // program.size) // program.places
+        lanes = max(1, min(lanes, -(-members // threads)))
+        return [Worker(self, job, record, lanes) for _ in range(min(threads, -(-members // lanes)))]
+
+    def check_start(self, states: Reals) -> None:
+        absent = self.cycle.absent
+        if states.reshape(len(states) * self.cycle.axes.places, len(absent), -1)[:, absent].any():
+            raise EcogenError("This start has a lineage that the model's `initial` lacks. Add it.")
+
+    def _record(self, job: Job, outcome: Outcome, keep: list[Any]) -> Any:
+        members, varied = len(job.replicates), self.cycle.varied
+        if any(np.size(each.values) != members for each in varied):
+            raise EcogenError(f"Each varied parameter needs {members} values, one for each start.")
+        states = None
+        if job.states is not None:
+            states = np.ascontiguousarray(job.states, float).reshape(outcome.final.shape)
+            self.check_start(states)
+        return JOB.pack(
+            keep,
+            seed=seed_key(job.seed),
+            replicates=np.asarray(job.replicates, np.int64),
+            start=job.start,
+            stop=job.stop,
+            times=np.append(job.times, -1).astype(np.int64),
+            records=len(job.times),
+            states=0 if states is None else states,
+            varied=np.array([each.values for each in varied], float),
+            members=members,
+            census=outcome.census,
+            tallies=0 if job.bare else outcome.tallies,
+            lost=0 if job.bare else outcome.lost,
+            final=outcome.final,
+            reached=outcome.reached,
+        )
+
+    def run(self, job: Job, threads: int = 1, progress: Progress | None = None) -> Outcome:
+        """Run the job. A fault or Ctrl-C ends it early, and is returned in `error`."""
+        keep: list[Any] = []
+        outcome = self.allocate(job)
+        workers = self.workers(job, outcome, self._record(job, outcome, keep), threads)
+        workers[0].entry.load()
+        members, lanes = len(job.replicates), int(workers[0].machine["lanes"])
+        size = (
+            members if len(workers) == 1 else lanes * math.ceil(members / lanes / 8 / len(workers))
+        )
+        chunks = iter(range(0, members, size))
+
+        def stop(error: BaseException) -> None:
+            outcome.error = outcome.error or error
+            for worker in workers:
+                worker.machine["halt"] = 1
+
+        def drain(worker: Worker) -> None:
+            try:
+                while not worker.machine["halt"] and (first := next(chunks, None)) is not None:
+                    worker.run(first, min(first + size, members))
+            except BaseException as error:
+                stop(error)
+
+        if self.work(job) < _BRIEF:
+            drain(workers[0])
+        else:
+            _supervise(workers, drain, stop, lambda done: progress and progress(done / members))
+        self.collect(job, outcome, workers)
+        return outcome
+
+    def collect(self, job: Job, outcome: Outcome, workers: list[Worker]) -> None:
+        """Blank what was never recorded. A member that met a fault keeps its earlier records."""
+        if outcome.error is None:
+            return
+        recorded = np.searchsorted(job.times, outcome.reached, side="right")
+        for worker in workers:
+            if worker.midway:
+                machine = worker.machine
+                recorded[machine["member"] : machine["last"]][: machine["lanes"]] = machine["slot"]
+        missing = np.arange(len(job.times)) >= recorded[:, None]
+        outcome.census[missing] = np.nan
+        if outcome.copies is not None:
+            outcome.copies[missing] = np.nan
+
+
+def _supervise(
+    workers: list[Worker],
+    drain: Callable[[Worker], None],
+    stop: Callable[[BaseException], None],
+    report: Callable[[float], object],
+) -> None:
+    """Kernels cannot hear Ctrl-C, so they run in other threads while this one waits."""
+    ended = [threading.Event() for _ in workers]
+
+    def main(worker: Worker, end: threading.Event) -> None:
+        drain(worker)
+        end.set()
+
+    for pair in zip(workers, ended, strict=True):
+        threading.Thread(target=main, args=pair, daemon=True).start()
+    for end in ended:
+        while not end.is_set():
+            try:
+                if not end.wait(0.1):
+                    report(sum(worker.progress() for worker in workers))
+            except BaseException as error:
+                stop(error)

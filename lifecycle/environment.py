@@ -1,0 +1,162 @@
+"""Rates that come from outside the population: the habitat, noise and catastrophes."""
+
+import hashlib
+from dataclasses import KW_ONLY
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecogen.base import checks
+from ecogen.base.checks import NON_NEGATIVE, PROBABILITY, Range, Reals
+from ecogen.kernels.inputs import NOISE
+from ecogen.kernels.machine import Op
+from ecogen.kernels.program import Rows
+from ecogen.kernels.streams import seed_key
+from ecogen.lifecycle.rates import Rate, RateLike, Scope, as_rate
+
+_POINT = (1, 1, 1, 1, 1)
+
+
+class Habitat(Rate):
+    """The capacity of each cell in the grid's habitat map; 1 where there is no map."""
+
+    def lower(self, scope: Scope) -> Rows:
+        cycle = scope.cycle
+        return cycle.program.by_place(cycle.model.world.capacities.reshape(*_POINT, -1))
+
+    def __str__(self) -> str:
+        return "the habitat"
+
+
+class Random(Rate, abstract=True):
+    """A random environment. All its uses under one name are the same sequence of draws."""
+
+    _: KW_ONLY
+    name: str = "environment"
+    local: bool = False
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        seed = None if self.seed is None else checks.whole("seed", self.seed)
+        self._set(name=str(self.name), local=checks.flag("local", self.local), seed=seed)
+
+    def draws(self, scope: Scope, gaussian: bool, autocorrelation: float = 0.0) -> Rows:
+        program = scope.cycle.program
+        digest = hashlib.sha256(f"{self.kind} {self.seed} {self.name}".encode()).digest()
+        law = program.record(
+            NOISE,
+            key=seed_key(int.from_bytes(digest)),
+            seeded=self.seed is not None,
+            local=self.local,
+            gaussian=gaussian,
+            autocorrelation=autocorrelation,
+        )
+        rows = program.fresh(2)
+        program.resets.append(int(rows[1]))
+        program.emit(Op.NOISE, rows=rows, detail=law)
+        return rows[:1].reshape(_POINT)
+
+
+class Noise(Random):
+    """A rate that varies at random from step to step, alike for all individuals.
+
+    Args:
+        mean: Its long-run mean.
+        sd: Its long-run standard deviation.
+        distribution: "lognormal", which stays positive, or "normal".
+        autocorrelation: Of the underlying normal series from one step to the next (AR(1)).
+        name: Noises of one name follow the same draws; name them apart to make them independent.
+        local: Each place has its own series.
+        seed: With a seed, every replicate and the map meet one shared sequence. Without, each
+            replicate has its own, and the map has that of replicate 0.
+    """
+
+    mean: RateLike
+    sd: RateLike
+    _: KW_ONLY
+    distribution: str = "lognormal"
+    autocorrelation: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(
+            distribution=checks.choice("distribution", self.distribution, ("lognormal", "normal"))
+        )
+        allowed = NON_NEGATIVE if self.distribution == "lognormal" else checks.FINITE
+        self._set(
+            mean=as_rate("The noise's mean", self.mean, allowed),
+            sd=as_rate("The noise's sd", self.sd, NON_NEGATIVE),
+            autocorrelation=checks.number("autocorrelation", self.autocorrelation, Range(-1, 1)),
+        )
+
+    def lower(self, scope: Scope) -> Rows:
+        program = scope.cycle.program
+        mean, sd = scope.rows(self.mean), scope.rows(self.sd)
+        z = self.draws(scope, True, self.autocorrelation)
+        if self.distribution == "normal":
+            return program.add(mean, program.multiply(sd, z))
+        cv, half = program.share(sd, mean), program.constant(0.5)
+        variance = program.apply(Op.LOG1P, program.multiply(cv, cv))
+        spread = program.multiply(program.apply(Op.POWER, variance, half), z)
+        exponent = program.subtract(spread, program.multiply(half, variance))
+        return program.multiply(mean, program.apply(Op.EXP, exponent))
+
+    def __str__(self) -> str:
+        return f"{self.distribution} noise (mean {self.mean}, sd {self.sd})"
+
+
+class Catastrophe(Random):
+    """A survival rate that is 1, except in the steps and places that a catastrophe strikes.
+
+    Args:
+        probability: Of a catastrophe, in each step.
+        survival: Of each individual when one strikes.
+        local: Each place is struck on its own; otherwise all are struck together.
+        name, seed: As for `Noise`.
+    """
+
+    probability: RateLike
+    survival: RateLike = 0.0
+    _: KW_ONLY
+    local: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(
+            probability=as_rate("The catastrophe's probability", self.probability, PROBABILITY),
+            survival=as_rate("The catastrophe's survival", self.survival, PROBABILITY),
+        )
+
+    def lower(self, scope: Scope) -> Rows:
+        program = scope.cycle.program
+        margin = program.subtract(scope.rows(self.probability), self.draws(scope, False))
+        struck = program.apply(Op.POSITIVE, margin)
+        spared = program.subtract(program.constant(1.0), struck)
+        return program.add(spared, program.multiply(struck, scope.rows(self.survival)))
+
+    def __str__(self) -> str:
+        return f"{self.survival} in a catastrophe (chance {self.probability}), else 1"
+
+
+class Varied(Rate, abstract=True):
+    """One value for each member of a batch of the map, so that many parameter points run as one."""
+
+    values: ArrayLike
+
+    def __post_init__(self) -> None:
+        self._set(values=checks.array("The varied values", self.values).ravel())
+
+    def known(self) -> list[Reals]:
+        return [np.asarray(self.values, float)]
+
+    def lower(self, scope: Scope) -> Rows:
+        cycle = scope.cycle
+        if self not in cycle.varied:
+            cycle.varied.append(self)
+
+        def make() -> Rows:
+            rows = cycle.program.fresh(*_POINT)
+            cycle.program.emit(Op.VARIED, size=cycle.varied.index(self), rows=rows)
+            return rows
+
+        return cycle.program.remember((Op.VARIED, cycle.varied.index(self)), make)

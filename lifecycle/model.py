@@ -1,0 +1,237 @@
+"""The model: a genome, a world, the stages of one step, and a start."""
+
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecogen.base import checks
+from ecogen.base.checks import NON_NEGATIVE, Reals
+from ecogen.base.errors import EcogenError, unknown
+from ecogen.base.parts import Part, expect
+from ecogen.genetics.genome import Genome
+from ecogen.genetics.inheritance import impossible_males
+from ecogen.lifecycle.axes import Axes
+from ecogen.lifecycle.crowding import BirthDeficit, Load, Rule
+from ecogen.lifecycle.environment import Random
+from ecogen.lifecycle.movement import Move
+from ecogen.lifecycle.rates import Schedule, Table
+from ecogen.lifecycle.reproduction import Reproduce
+from ecogen.lifecycle.selection import Select
+from ecogen.lifecycle.stages import Age, CohortStage, Stage
+from ecogen.worlds.places import Patch, World
+
+_RESERVED = {"niche", "patch", "y", "x", "place", "genotype", "phenotype", "sex", "age"}
+_RESERVED |= {"to", "competitor", "replicate", "time", "allele", "locus", "density", "count"}
+
+
+class Model(Part):
+    """A life cycle that every engine can run. It is an immutable value, checked when made.
+
+    Args:
+        stages: What happens in one step, in order. The census is taken after the last.
+        initial: The densities at time 0: an array with the state axes, or a number or table
+            that is repeated along the axes that it lacks.
+        genome: The loci, if there are any.
+        world: One patch by default.
+        lineages: The names of kinds that compete but never interbreed.
+        lineage_axis: What results and tables call that axis, such as "species".
+        sexes: Whether there are females and males, or only hermaphrodites.
+        ages: The number of age classes, 1..ages. They need an `Age` stage.
+        founding: How stochastic engines get whole founders. "nearest" rounds each class;
+            "balanced" keeps each place's total and allele counts as close as it can; "poisson"
+            draws them, so that a sparse field is not erased.
+        name: Shown in reports.
+        parameters: What a catalogue model was made from; for information.
+    """
+
+    stages: Sequence[Stage]
+    initial: Any
+    _: KW_ONLY
+    genome: Genome = Genome()
+    world: World = Patch()
+    lineages: Sequence[str] = ()
+    lineage_axis: str = "lineage"
+    sexes: bool = False
+    ages: int | None = None
+    founding: str = "nearest"
+    name: str = "model"
+    parameters: Mapping[str, Any] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        stages = self.stages if isinstance(self.stages, list | tuple) else [self.stages]
+        self._set(
+            stages=tuple(
+                expect("A stage", s, Stage, "a stage, such as Survive(0.9)") for s in stages
+            ),
+            genome=expect("genome", self.genome, Genome, "a Genome([Locus('A')])"),
+            world=expect("world", self.world, World, "Niches, Patches or a Grid"),
+            lineages=checks.names("lineages", self.lineages),
+            lineage_axis=str(self.lineage_axis),
+            sexes=checks.flag("sexes", self.sexes),
+            ages=None if self.ages is None else checks.whole("ages", self.ages, 1, 100_000),
+            founding=checks.choice("founding", self.founding, ("nearest", "balanced", "poisson")),
+            name=str(self.name),
+        )
+        if not self.lineage_axis.isidentifier() or self.lineage_axis in _RESERVED:
+            raise EcogenError(f"lineage_axis is {self.lineage_axis!r}; use a word like 'species'.")
+        if self.genome.x_linked.any() and not self.sexes:
+            raise EcogenError("Loci on chromosome 'X' need Model(sexes=True).")
+        self._check_initial()
+        self._check_order()
+        for number, stage in enumerate(self.stages, 1):
+            try:
+                self._check_tables(stage)
+            except EcogenError as error:
+                raise type(error)(f"Stage {number} ({type(stage).__name__}): {error}") from None
+        functions: dict[str, object] = {}
+        for rule in self.walk(Rule):
+            if functions.setdefault(rule.name, rule.function) != rule.function:
+                raise EcogenError(f"Two rules are called {rule.name!r}. Use Rule(function, name).")
+
+    def _check_initial(self) -> None:
+        initial, axes = self.initial, self.axes
+        if isinstance(initial, Table):
+            table = axes.arrange(initial.array, initial.axes, initial.labels)[0]
+            initial = axes.outward(table * self.possible)
+        elif isinstance(initial, int | float):
+            initial = axes.outward(checks.number("initial", initial, NON_NEGATIVE) * self.possible)
+        self._set(initial=checks.array("initial", initial, NON_NEGATIVE, axes.shape, self.dims))
+        if (wrong := np.argwhere(axes.outward(~self.possible) & (self.start > 0))).size:
+            where = ", ".join(
+                f"{n} {axes.labels[n][i]}" for n, i in zip(self.dims, wrong[0], strict=True)
+            )
+            raise EcogenError(
+                f"initial must be 0 at {where}: nobody starts outside the habitat, as a male with "
+                "two different X haplotypes, or beyond the trait's genetic range."
+            )
+
+    def _check_order(self) -> None:
+        ageing = [i for i, stage in enumerate(self.stages) if isinstance(stage, Age)]
+        breeding = [i for i, stage in enumerate(self.stages) if isinstance(stage, Reproduce)]
+        if len(ageing) > 1 or (self.ages and not ageing) or (ageing and ageing < breeding[-1:]):
+            raise EcogenError(
+                "A model with ages or overlapping generations needs exactly one Age stage, "
+                "after Reproduce."
+            )
+        for i, stage in enumerate(self.stages):
+            young = isinstance(stage, CohortStage) and stage.young
+            young = young or any(load.of == "young" for load in stage.walk(Load))
+            if young and not (ageing and breeding and breeding[0] < i < ageing[0]):
+                raise EcogenError(
+                    f"Stage {i + 1} ({type(stage).__name__}) looks at the young, which exist only "
+                    "between Reproduce and an Age stage. Move it there, or drop `young`."
+                )
+            if any(stage.walk(BirthDeficit)) and not (ageing and i < ageing[0]):
+                raise EcogenError("BirthDeficit belongs between Reproduce and an Age stage.")
+
+    def _check_tables(self, stage: Stage) -> None:
+        if isinstance(stage, Move):
+            stage.journey(self.world)
+        if isinstance(stage, Select):
+            stage.effects(self.genome)
+        for table in stage.walk(Table):
+            if "competitor" not in table.axes:
+                other = ("to", self.axes.place_axes[0]) if self.axes.place_axes else None
+                self.axes.arrange(table.array, table.axes, table.labels, other)
+        for load in stage.walk(Load):
+            if load.along is not None or load.variance is not None:
+                self.axes.dimension(along := load.along or "phenotype")
+                for table in load.matrix.walk(Table) if load.matrix is not None else ():
+                    self.axes.arrange(table.array, table.axes, table.labels, ("competitor", along))
+
+    @cached_property
+    def axes(self) -> Axes:
+        return Axes(
+            self.world, self.genome, self.lineages, self.lineage_axis, self.sexes, self.ages
+        )
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of the state axes."""
+        return tuple(self.axes.labels)
+
+    @property
+    def coords(self) -> dict[str, tuple[Any, ...]]:
+        """The labels along each state axis."""
+        return dict(self.axes.labels)
+
+    @property
+    def start(self) -> Reals:
+        return np.asarray(self.initial, float)
+
+    @cached_property
+    def possible(self) -> NDArray[np.bool_]:
+        """[lineage, genotype, sex, age, place], broadcast: where a founder or immigrant can be."""
+        genome = self.genome
+        classes = np.ones((1, len(genome.classes), 1 + self.sexes, 1, 1), bool)
+        if self.sexes:
+            classes[:, impossible_males(genome), 1] = False
+        if genome.margin:
+            classes[:, : genome.margin] = classes[:, -genome.margin :] = False
+        habitable = self.world.capacities > 0
+        return np.asarray(classes & (habitable[:1] if habitable.all() else habitable))
+
+    @property
+    def overlapping(self) -> bool:
+        """Whether the young wait for an `Age` stage."""
+        return any(isinstance(stage, Age) for stage in self.stages)
+
+    @property
+    def autonomous(self) -> bool:
+        """Whether every step applies the same map."""
+        timed = any(rule.timed for rule in self.walk(Rule))
+        changing = any(self.walk(Schedule)) or any(self.walk(Random))
+        return all(stage.always for stage in self.stages) and not (timed or changing)
+
+    def with_rules(self, rules: Mapping[str, Callable[..., Any]]) -> "Model":
+        """The model with functions for the rules that a file holds by name."""
+        known = [rule.name for rule in self.walk(Rule)]
+        for name in rules:
+            if name not in known:
+                raise unknown("rule", name, known)
+
+        def attach(part: Part) -> Part:
+            named = isinstance(part, Rule) and part.name in rules
+            return Rule(rules[part.name], part.name) if named else part  # type: ignore[attr-defined]
+
+        return self.transform(attach)
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some settings changed, checked again."""
+        if changes.keys() - {"name", "initial", "founding"}:
+            changes.setdefault("parameters", None)  # they no longer describe it
+        return super().replace(**changes)
+
+    def to_toml(self) -> str:
+        """The model spelled out as a model file, which `from_toml` reads back equal."""
+        from ecogen.lifecycle.modelfile import write_model
+
+        return write_model(self)
+
+    @staticmethod
+    def from_toml(text: str) -> "Model":
+        from ecogen.lifecycle.modelfile import parse_model
+
+        return parse_model(text)
+
+    def __str__(self) -> str:
+        state = ", ".join(f"{name} ({len(labels)})" for name, labels in self.coords.items())
+        lines = [f"Model {self.name!r}", f"  World:  {self.world}"]
+        if self.genome.loci:
+            lines.append(f"  Genome: {self.genome}")
+        lines += [f"  State:  density by {state or 'nothing else'}", "  Each step:"]
+        steps = [str(stage) for stage in self.stages]
+        for number, (stage, text) in enumerate(zip(self.stages, steps, strict=True), 1):
+            if isinstance(stage, Reproduce) and not self.overlapping:
+                text += " The young replace their parents."
+            indent = {"initial_indent": f"    {number}. ", "subsequent_indent": " " * 7}
+            lines += textwrap.wrap(text, 100, **indent)  # type: ignore[arg-type]
+        return "\n".join([*lines, "  Then the census is taken."])
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))

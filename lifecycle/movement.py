@@ -1,0 +1,128 @@
+"""The stage in which individuals change place."""
+
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecogen.base import checks
+from ecogen.base.checks import PROBABILITY, Reals
+from ecogen.base.errors import EcogenError
+from ecogen.base.parts import Part, expect
+from ecogen.lifecycle.rates import RateLike, as_rate
+from ecogen.lifecycle.stages import CohortStage
+from ecogen.worlds.grid import Grid, Kernel
+from ecogen.worlds.places import World, graph_edges, read_edges
+from ecogen.worlds.routes import Routes
+
+if TYPE_CHECKING:
+    from ecogen.lifecycle.cycle import Cycle
+
+
+class Move(CohortStage):
+    """Individuals change place.
+
+    Args:
+        rate: The chance of setting out. An emigrant follows one of its patch's outgoing edges, in
+            proportion to their weights; among niches it goes to any other, and on a grid to one
+            of the four nearest cells. Where no edge leads out, all stay.
+        matrix: In place of the world's edges, [from, to] probabilities, as an array, a sparse
+            matrix, or a networkx graph whose weights are the probabilities. What a row leaves of
+            1 stays, and `rate` multiplies the rest.
+        edges: The same as (from, to, probability) rows.
+        kernel: On a grid, where an emigrant lands; that may be its own cell.
+    """
+
+    rate: RateLike = 1.0
+    _: KW_ONLY
+    matrix: Any = None
+    edges: Any = None
+    kernel: Kernel | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(rate=as_rate("Move rate", self.rate, PROBABILITY))
+        if sum(value is not None for value in (self.matrix, self.edges, self.kernel)) > 1:
+            raise EcogenError("Move takes at most one of matrix, edges and kernel.")
+        if hasattr(self.matrix, "is_directed"):
+            rows = [(str(a), str(b), weight) for a, b, weight in graph_edges(self.matrix)]
+            self._set(matrix=None, edges=rows)
+        elif hasattr(self.matrix, "tocoo"):
+            sparse = self.matrix.tocoo()
+            columns = (sparse.row.tolist(), sparse.col.tolist(), sparse.data.tolist())
+            self._set(matrix=Sparse(sparse.shape[0], *columns))
+        elif self.matrix is not None and not isinstance(self.matrix, Sparse):
+            self._set(matrix=checks.array("Move matrix", self.matrix, PROBABILITY))
+        if self.edges is not None:
+            if not all(isinstance(edge, list | tuple) and len(edge) == 3 for edge in self.edges):
+                raise EcogenError("Move edges must be (from, to, probability) rows.")
+            self._set(edges=tuple(tuple(edge) for edge in self.edges))
+        if self.kernel is not None:
+            expect("kernel", self.kernel, Kernel, "a Disc, Square or Gaussian")
+
+    def journey(self, world: World) -> tuple[list[Routes], Reals]:
+        """The legs of the trip, and by place the chance of setting out when `rate` is 1."""
+        if world.size == 1:
+            raise EcogenError("Nobody can move in a world of one place. Use Patches or a Grid.")
+        if self.kernel is not None:
+            return expect("The world", world, Grid, "a Grid for a kernel").journey(self.kernel)
+        if self.matrix is None and self.edges is None:
+            legs, setting_out = world.journey()
+            if not setting_out.any():
+                raise EcogenError("The world has no edges. Give it some, or give Move a matrix.")
+            return legs, setting_out
+        labels = next(iter(world.axes.values())) if len(world.axes) == 1 else range(world.size)
+        if self.edges is not None:
+            sources, targets, weights = read_edges(self.edges, labels)
+        else:
+            sources, targets, weights = _entries(self.matrix, world.size)
+        totals = np.bincount(sources, weights, world.size)
+        if (over := np.flatnonzero(totals > 1 + 1e-9)).size:
+            raise EcogenError(
+                f"The migration row of {labels[over[0]]!r} sums to {totals[over[0]]:g}, but must "
+                "sum to at most 1. Rows are the places left, and columns those reached."
+            )
+        leaves = (sources != targets) & (world.capacities[targets] > 0)
+        routes = Routes.between(world.size, sources, targets, weights * leaves)
+        return [routes], np.minimum(routes.totals, 1.0)
+
+    def lower(self, cycle: "Cycle") -> None:
+        legs, setting_out = self.journey(cycle.model.world)
+        rate = as_rate("rate", self.rate)
+        if (most := setting_out.max()) > 1:
+            rate = as_rate("Among so many islands, rate", rate, checks.Range(0, 1 / most))
+        chance = cycle.rate(rate, "rate", 1 / max(most, 1.0), young=self.young)
+        leaving = cycle.program.multiply(chance, cycle.program.by_place(setting_out[None]))
+        cycle.move(self.young, leaving, legs)
+
+    def describe(self) -> str:
+        listed = self.matrix is not None or self.edges is not None
+        how = "by a migration matrix" if listed else f"by {self.kernel or 'the edges of the world'}"
+        return f"{self.who.capitalize()} move {how}, at rate {self.rate}"
+
+
+class Sparse(Part):
+    """The non-zero entries of a square migration matrix."""
+
+    size: int
+    rows: Any
+    columns: Any
+    values: Any
+
+    def __post_init__(self) -> None:
+        size = checks.whole("size", self.size, 1)
+        values = checks.array("Move matrix", self.values, PROBABILITY)
+        self._set(size=size, values=values)
+        for name in ("rows", "columns"):
+            index = checks.array(name, getattr(self, name), checks.Range(0, size - 1), values.shape)
+            self._set(**{name: index.astype(np.int64)})
+
+
+def _entries(matrix: Any, places: int) -> tuple[Any, Any, Reals]:
+    shape = (matrix.size,) * 2 if isinstance(matrix, Sparse) else matrix.shape
+    if shape != (places, places):
+        raise EcogenError(f"matrix has shape {shape}, but the world needs {(places, places)}.")
+    if isinstance(matrix, Sparse):
+        return matrix.rows, matrix.columns, matrix.values
+    sources, targets = np.nonzero(matrix)
+    return sources, targets, matrix[sources, targets]

@@ -1,0 +1,292 @@
+"""What a simulation returns: labelled arrays, tidy frames and the last individuals."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecogen.base import checks
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.errors import EcogenError
+from ecogen.lifecycle.engine import Outcome
+from ecogen.lifecycle.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ecogen.agents.engine import Individuals
+    from ecogen.agents.population import Population
+    from ecogen.runs.pedigree import Pedigree
+
+_QUANTITIES = (
+    *("density", "counts", "total", "births", "immigrants", "catch"),
+    *("genotype_frequency", "allele_frequency", "local_allele_frequency"),
+    *("heterozygosity", "observed_heterozygosity", "extinct", "lost", "lineage_lost"),
+)
+
+
+def _shares(part: Any, whole: Any) -> Any:
+    """NaN where nobody is left."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The replicates of one simulation. `simulate` and `load` make it.
+
+    Arrays have the dimensions (replicate, time, ...), and time 0 is the start. A frequency is NaN
+    where nobody is left, and every record is NaN at times that a stopped run did not reach.
+    """
+
+    model: Model
+    engine: str
+    scale: float
+    seed: int
+    steps: int
+    every: int
+    release: str
+    _replicates: Integers
+    _times: Integers
+    _outcome: Outcome
+    _founders: "Individuals | None" = None
+    _pedigree: bool = False
+
+    def __repr__(self) -> str:
+        stopped = "" if self.complete else ", stopped early"
+        return (
+            f"<Run of {self.model.name!r}: {self.engine}, {len(self._replicates)} x {self.steps} "
+            f"steps, scale {self.scale:g}, seed {self.seed}{stopped}>"
+        )
+
+    def _label(self, name: str, values: Any, *dims: str, **more: Any) -> xr.DataArray:
+        known = {"replicate": self._replicates, "time": self._times, **self.model.coords, **more}
+        dims = ("replicate", *dims)
+        return xr.DataArray(values, {dim: np.asarray(known[dim]) for dim in dims}, dims, name)
+
+    @property
+    def _per_unit(self) -> float:
+        """The heads that the engine held for each unit of density."""
+        return 1.0 if self.engine == "meanfield" else self.scale
+
+    @cached_property
+    def _unrecorded(self) -> Any:
+        census = self._outcome.census
+        return np.isnan(census.reshape(*census.shape[:2], -1)[..., 0])
+
+    @property
+    def reached(self) -> xr.DataArray:
+        """The time that each replicate got to; -1 if it never started or met a fault."""
+        return self._label("reached", self._outcome.reached)
+
+    @property
+    def complete(self) -> bool:
+        return bool((self._outcome.reached == self.steps).all())
+
+    @cached_property
+    def density(self) -> xr.DataArray:
+        """Counts / scale, with the state axes."""
+        census = self._outcome.census
+        return self._label("density", census / self._per_unit, "time", *self.model.dims)
+
+    def _heads(self, values: Reals) -> Any:
+        if self.engine == "meanfield":
+            return values * self.scale
+        return values.astype(np.int64) if self.complete and values.max() < 9e18 else values.copy()
+
+    @cached_property
+    def counts(self) -> xr.DataArray:
+        """Individuals by class and place. For the map, density times scale."""
+        return self._label("count", self._heads(self._outcome.census), "time", *self.model.dims)
+
+    @cached_property
+    def total(self) -> xr.DataArray:
+        """The density summed over all classes and places."""
+        return self.density.sum(self.model.dims, skipna=False).rename("total")
+
+    def _tally(self, which: int | slice) -> Reals:
+        values = self._outcome.tallies[..., which].copy()
+        values[self._unrecorded] = np.nan
+        return values
+
+    @property
+    def births(self) -> xr.DataArray:
+        """The young born since the previous record, as a count."""
+        return self._label("births", self._heads(self._tally(0)), "time")
+
+    @property
+    def immigrants(self) -> xr.DataArray:
+        """Those who came from outside since the previous record, as a count."""
+        return self._label("immigrants", self._heads(self._tally(1)), "time")
+
+    @property
+    def catch(self) -> xr.DataArray:
+        """The harvest since the previous record, as density times weight, with the state axes."""
+        shape, taken = self._outcome.census.shape, self._tally(slice(2, None))
+        values = taken.reshape(shape) / self._per_unit if taken.size else 0 * self._outcome.census
+        return self._label("catch", values, "time", *self.model.dims)
+
+    @cached_property
+    def genotype_frequency(self) -> xr.DataArray:
+        """The share of each genotype or phenotype in each place."""
+        axis, axes = self.model.genome.axis, self.model.axes
+        if axis is None:
+            raise EcogenError("This model has no genotypes or phenotypes. Use `density`.")
+        others = [dim for dim in axes.dimensions if dim != axis]
+        pooled = self.density.sum(others, skipna=False)
+        total = pooled.sum(axis, skipna=False)
+        return (pooled / total.where(total > 0)).rename("genotype_frequency")
+
+    def _followed(self, local: bool = False) -> Integers:
+        """The alleles on record, as indices into the genome's."""
+        genome = self.model.genome
+        every = self._outcome.copies is not None and not local
+        return np.flatnonzero(every | np.isin(genome.allele_loci, genome.focal))
+
+    def _by_genotype_and_sex(self) -> Reals:
+        axes, census = self.model.axes, self._outcome.census
+        return np.asarray(census.reshape(*census.shape[:2], axes.places, *axes.classes).sum((3, 6)))
+
+    def _focal_copies(self) -> Reals:
+        """[replicate, time, place, allele]"""
+        copies = self.model.genome.copies(self.model.axes.classes[2])
+        return np.tensordot(self._by_genotype_and_sex(), copies, ((3, 4), (1, 2)))
+
+    def _by_locus(self, values: Reals, alleles: Integers) -> tuple[Reals, Integers, Integers]:
+        loci, firsts, which = np.unique(self.model.genome.allele_loci[alleles], True, True)
+        return np.add.reduceat(values, firsts, axis=-1) if len(loci) else values, loci, which
+
+    def _by_allele(self, name: str, values: Any, alleles: Integers, *dims: str) -> xr.DataArray:
+        genome = self.model.genome
+        labels = np.array(genome.allele_labels, str)[alleles]
+        loci = np.array(genome.names, str)[genome.allele_loci[alleles]]
+        return self._label(name, values, *dims, "allele", allele=labels).assign_coords(
+            locus=("allele", loci)
+        )
+
+    def _frequencies(self, copies: Reals, alleles: Integers) -> Any:
+        totals, _, which = self._by_locus(copies, alleles)
+        return _shares(copies, totals[..., which])
+
+    @cached_property
+    def allele_frequency(self) -> xr.DataArray:
+        """Of each allele in the whole population. Only individuals follow loci that are not focal.
+
+        An allele goes by its name, or by locus:name where loci share names.
+        """
+        copies, alleles = self._outcome.copies, self._followed()
+        copies = self._focal_copies().sum(2) if copies is None else copies
+        return self._by_allele(
+            "allele_frequency", self._frequencies(copies, alleles), alleles, "time"
+        )
+
+    @property
+    def local_allele_frequency(self) -> xr.DataArray:
+        """Of each focal allele in each place."""
+        alleles, places = self._followed(local=True), self.model.axes.place_axes
+        values = self._frequencies(self._focal_copies(), alleles)
+        values = values.reshape(*self._outcome.census.shape[: 2 + len(places)], len(alleles))
+        return self._by_allele("local_allele_frequency", values, alleles, "time", *places)
+
+    def _loci(self, loci: Integers) -> Any:
+        return np.array(self.model.genome.names, str)[loci]
+
+    @property
+    def heterozygosity(self) -> xr.DataArray:
+        """Expected heterozygosity, 1 - sum of p^2, of each locus in the whole population."""
+        p = self.allele_frequency.to_numpy()
+        values, loci, _ = self._by_locus(p * (1 - p), self._followed())
+        return self._label("heterozygosity", values, "time", "locus", locus=self._loci(loci))
+
+    @property
+    def observed_heterozygosity(self) -> xr.DataArray:
+        """The share of heterozygotes at each focal locus; on the X, among females."""
+        genome, heads = self.model.genome, self._by_genotype_and_sex().sum(2)
+        if genome.ploidy == 1:
+            raise EcogenError("Haploids are never heterozygous. Use `heterozygosity`.")
+        held = genome.haplotype_alleles[genome.genotype_haplotypes]
+        values = np.empty((*heads.shape[:2], genome.focal.size))
+        for k, locus in enumerate(genome.focal):
+            diploid = heads[..., 0] if genome.x_linked[locus] else heads.sum(-1)
+            values[..., k] = _shares(diploid @ (held[:, 0, k] != held[:, 1, k]), diploid.sum(-1))
+        loci = self._loci(genome.focal)
+        return self._label("observed_heterozygosity", values, "time", "locus", locus=loci)
+
+    @property
+    def _losses(self) -> Reals:
+        started = ~self._unrecorded[:, :1]
+        return np.where((self._outcome.lost >= 0) & started, self._outcome.lost, np.nan)
+
+    @property
+    def extinct(self) -> xr.DataArray:
+        """The first time at which nobody was left, or NaN. Immigrants may still come later.
+
+        Losses are watched at every step, whatever is recorded.
+        """
+        return self._label("extinct", self._losses[:, 0])
+
+    @property
+    def lineage_lost(self) -> xr.DataArray:
+        """The first time at which each lineage was gone; 0 if it was never there; else NaN."""
+        if not self.model.lineages:
+            raise EcogenError("This model has no lineages. Use `extinct` or `lost`.")
+        values = self._losses[:, 1 : 1 + len(self.model.lineages)]
+        return self._label("lineage_lost", values, self.model.lineage_axis)
+
+    @property
+    def lost(self) -> xr.DataArray:
+        """The first time at which each allele was gone; 0 if it was never there; else NaN."""
+        return self._by_allele(
+            "lost", self._losses[:, 1 + len(self.model.lineages) :], self._followed()
+        )
+
+    @property
+    def individuals(self) -> "tuple[Population, ...]":
+        """The last individuals of each replicate, with their genomes."""
+        kept = self._outcome.individuals
+        if kept is None or any(each is None for each in kept):
+            raise EcogenError(
+                "Individuals are kept by engine='individuals', unless keep_individuals=False or a "
+                "replicate did not run."
+            )
+        return tuple(each.population for each in kept)
+
+    def to_frame(self, quantity: str = "density") -> pd.DataFrame:
+        """A tidy table of any array above, one row for each value. Densities come with counts."""
+        array: xr.DataArray = getattr(self, checks.choice("quantity", quantity, _QUANTITIES))
+        frame = array.to_dataframe().reset_index()
+        if array.name == "density":
+            frame["count"] = self.counts.to_numpy().ravel()
+        return frame
+
+    def pedigree(self, replicate: int = 0) -> "Pedigree":
+        """Everyone who was born in a replicate, with their parents. It needs pedigree=True."""
+        from ecogen.runs.pedigree import pedigree_of
+
+        return pedigree_of(self, replicate)
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """A figure that fits the model, or one of the kinds in `ecogen.runs.figures`."""
+        from ecogen.runs.figures import plot
+
+        return plot(self, kind, **options)
+
+    def animate(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write a grid's history as a GIF."""
+        from ecogen.runs.figures import animate
+
+        animate(self, path, **options)
+
+    def _repr_html_(self) -> str:
+        from ecogen.runs.figures import notebook_html
+
+        return notebook_html(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .nc (NetCDF), which `load` reads back whole, or the tidy .csv or .parquet table."""
+        from ecogen.runs.files import save
+
+        save(self, path)
