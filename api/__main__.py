@@ -1,0 +1,6 @@
+"""`python -m ecogen`."""
+
+from ecogen.cli import main
+
+if __name__ == "__main__":
+    main()

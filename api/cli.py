@@ -1,0 +1,82 @@
+"""The `ecogen` command. Each subcommand is the function `command` of a module in `commands`."""
+
+import importlib
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from ecogen.base.errors import EcogenError
+from ecogen.base.release import RELEASE
+
+COMMANDS = ("list", "run", "compare", "analyze", "risk", "sweep", "reproduce", "cross", "app")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"ecogen {RELEASE}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_version, is_eager=True, help="Show the release."),
+    ] = False,
+) -> None:
+    """Individual-based eco-genetic simulation, beside the deterministic map of the same model.
+
+    Start with `ecogen list`, then `ecogen compare peripheral`.
+    """
+
+
+def build() -> typer.Typer:
+    # Without rich, help is quick, and brackets in users' text are never taken for markup.
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in COMMANDS:
+        if importlib.util.find_spec(module := f"ecogen.commands.{name}"):
+            app.command(name)(importlib.import_module(module).command)
+    return app
+
+
+def _refuse(message: object) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _flush() -> None:
+    """Python would report a failure here as an ignored exception, after the exit code is set."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            _refuse(f"Cannot write the output: {error.strerror}.")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit: 0 if all went well, 2 on bad input, 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        typer.main.get_command(build()).main(arguments, "ecogen", windows_expand_args=False)
+    except EcogenError as error:
+        _refuse(error)
+    except MemoryError:
+        _refuse("Out of memory. Use --engine counts, a smaller --scale or fewer --replicates.")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        _flush()

@@ -1,0 +1,151 @@
+"""What the subcommands share: options, the settings of a run, and printing.
+
+Nothing heavy is imported at the top, so that `ecogen --help` is quick. Give each option the
+default None, so that `settings` can tell a flag from what the model's file says:
+
+    def command(model: ModelName, changes: Changes = None, steps: Steps = None) -> None:
+        from ecogen.resolve import resolve
+
+        chosen = resolve(model, changes)
+        run = simulate(chosen.model, **settings(chosen, steps=steps))
+"""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ecogen.resolve import Resolved
+
+_DEFAULTS = {
+    "engine": "individuals",
+    "steps": 100,
+    "scale": 1000,
+    "replicates": 1,
+    "threads": 1,
+    "every": 1,
+}
+
+
+def whole(text: str | int) -> int:
+    """The parser of a whole-number option; 1e3 counts as one."""
+    try:
+        value = Decimal(text)
+        if value == value.to_integral_value() and value.is_finite() and value.adjusted() < 100:
+            return int(value)
+    except InvalidOperation:
+        pass
+    raise typer.BadParameter(f"{text!r} is not a whole number. Write it as 1000 or 1e3.")
+
+
+def whole_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=whole, metavar="N", help=help, show_default=False)
+
+
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL",
+        help="A name from `ecogen list`, a TOML model file, or a Demes graph in YAML.",
+        show_default=False,
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a parameter, as in r=[3,4], r.0=3 or stages.1.rate=0.9. May be repeated.",
+        show_default=False,
+    ),
+]
+Engine = Annotated[
+    str | None,
+    typer.Option("--engine", metavar="NAME", help="individuals, counts or meanfield."),
+]
+Steps = Annotated[int | None, whole_option("--steps", "How many turns of the life cycle.")]
+Scale = Annotated[
+    float | None, typer.Option("--scale", metavar="N", help="Individuals per unit of density.")
+]
+Replicates = Annotated[int | None, whole_option("--replicates", "How many independent runs.")]
+Seed = Annotated[int | None, whole_option("--seed", "One seed gives one result.")]
+Threads = Annotated[int | None, whole_option("--threads", "How many threads. Results stay alike.")]
+Every = Annotated[int | None, whole_option("--every", "Record every N steps, and the last.")]
+Out = Annotated[
+    str | None, typer.Option("--out", metavar="FILE", help="Save the result to this file.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def settings(
+    chosen: "Resolved", defaults: Mapping[str, Any] | None = None, /, **flags: Any
+) -> dict[str, Any]:
+    """A value for each flag named: the flag, else the file's [run] table, else the catalogue's.
+
+    After those come the command's own `defaults`, then those of `simulate`. A seed may be None.
+    """
+    known = {**_DEFAULTS, **(defaults or {}), **chosen.run}
+    return {name: known.get(name) if flag is None else flag for name, flag in flags.items()}
+
+
+def note(text: str) -> None:
+    """Say something that is not a result, on standard error."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON data. NaN and infinities become null, a frame a list of rows."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return {"real": plain(value.real), "imaginary": plain(value.imag)}
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "columns"):
+        return plain(_with_index(value).to_dict("records"))
+    if hasattr(value, "items"):
+        return plain(dict(value.items()))
+    if hasattr(array := getattr(value, "values", value), "tolist"):
+        return plain(array.tolist())
+    return None if str(value) == "<NA>" else str(value)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def _with_index(frame: Any) -> Any:
+    labelled = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    return frame.reset_index(names=[n or "" for n in frame.index.names]) if labelled else frame
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float) and not math.isnan(value):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "-" if plain(value) is None else " ".join(str(value).split())
+
+
+def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
+    """Print aligned columns, with numbers to the right. None and NaN show as a dash."""
+    body = [list(row) for row in rows]
+    numeric = [not any(isinstance(v, str) for v in column) for column in zip(*body, strict=True)]
+    lines = [list(header)] * bool(header) + [[_cell(value) for value in row] for row in body]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = zip(line, widths, numeric or [False] * len(line), strict=True)
+        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+
+
+def print_frame(frame: Any) -> None:
+    """Print a pandas frame, with its index if that is named or holds labels."""
+    frame = _with_index(frame)
+    print_table(frame.itertuples(index=False), [str(name) for name in frame.columns])
