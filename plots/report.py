@@ -1,0 +1,184 @@
+"""Self-contained HTML pages. All text is escaped, and nothing is loaded from elsewhere."""
+
+import base64
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Literal, Self
+from urllib.parse import quote
+
+from ecogen.base.release import RELEASE
+from ecogen.base.writing import write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+MAX_ROWS = 2000  # shown of one table
+
+Tone = Literal["good", "bad", "warn", "neutral"]
+
+# Every rule is scoped, so that a fragment leaves the notebook around it alone.
+_CSS = """
+.ecogen{font:16px/1.55 system-ui,-apple-system,"Segoe UI",Roboto,sans-serif;color:#1f2328;
+background:#fff;max-width:62rem;margin:0 auto;padding:1rem 1.25rem;overflow-wrap:break-word}
+.ecogen h1{font-size:1.9rem;line-height:1.2;margin:1.2rem 0 .3rem}
+.ecogen h2{font-size:1.3rem;margin:2.2rem 0 .7rem;padding-top:1rem;border-top:1px solid #e6e9ed}
+.ecogen h3{font-size:1.05rem;margin:1.5rem 0 .4rem}
+.ecogen p,.ecogen ul{margin:.6rem 0;max-width:50rem}
+.ecogen a{color:#0072b2}
+.ecogen .note,.ecogen figcaption,.ecogen footer{color:#57606a;font-size:.9rem}
+.ecogen footer{margin:2.5rem 0 1rem;padding-top:.8rem;border-top:1px solid #e6e9ed}
+.ecogen figure{margin:1.2rem 0}
+.ecogen img{max-width:100%;height:auto}
+.ecogen .scroll{overflow-x:auto;margin:1rem 0}
+.ecogen table{border-collapse:collapse;font-size:.9rem;font-variant-numeric:tabular-nums}
+.ecogen caption{text-align:left;font-weight:600;padding-bottom:.3rem}
+.ecogen th,.ecogen td{padding:.35rem .8rem;text-align:left;vertical-align:top;
+border-bottom:1px solid #e6e9ed}
+.ecogen th{border-bottom:2px solid #8c959f;vertical-align:bottom}
+.ecogen .number{text-align:right;white-space:nowrap}
+.ecogen pre{background:#f6f8fa;padding:.8rem 1rem;border-radius:6px;overflow-x:auto;
+font-size:.85rem}
+.ecogen .badge{display:inline-block;padding:.05rem .65rem;border-radius:1rem;font-size:.85rem;
+font-weight:600;white-space:nowrap}
+.ecogen .good{background:#d6f2e8;color:#00573f}
+.ecogen .bad{background:#fde0d0;color:#8a3300}
+.ecogen .warn{background:#fdf0c8;color:#684a00}
+.ecogen .neutral{background:#e1eef7;color:#004a75}
+"""
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A verdict in a word or two, for a paragraph or a table's cell."""
+
+    text: str
+    tone: Tone = "neutral"
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link to a file, by its path from this page, or to the heading with that `anchor`."""
+
+    text: str
+    page: str = ""
+    anchor: str = ""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _inline(*parts: object) -> str:
+    return "".join(map(_piece, parts))
+
+
+def _piece(part: object) -> str:
+    if isinstance(part, Badge):
+        return f'<span class="badge {escape(part.tone)}">{escape(part.text)}</span>'
+    if isinstance(part, Link):
+        target = quote(part.page) + (f"#{quote(part.anchor)}" if part.anchor else "")
+        return f'<a href="{target}">{escape(part.text)}</a>'
+    if isinstance(part, numbers.Real) and not isinstance(part, numbers.Integral):
+        return "\N{EN DASH}" if math.isnan(part) else f"{float(part):.4g}"
+    return "" if part is None else escape(str(part))
+
+
+class Report:
+    """A page, built from the top down. Each method returns the report, so calls chain.
+
+    Wherever text goes, a `Badge` or a `Link` may go too.
+    """
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.title = title
+        self._blocks = [f"<h1>{escape(title)}</h1>"] if title else []
+        if subtitle:
+            self.note(subtitle)
+
+    def _add(self, block: str) -> Self:
+        self._blocks.append(block)
+        return self
+
+    def heading(self, *parts: object, level: Literal[2, 3] = 2, anchor: str = "") -> Self:
+        name = f' id="{escape(anchor)}"' if anchor else ""
+        return self._add(f"<h{level:d}{name}>{_inline(*parts)}</h{level:d}>")
+
+    def paragraph(self, *parts: object) -> Self:
+        return self._add(f"<p>{_inline(*parts)}</p>")
+
+    def note(self, *parts: object) -> Self:
+        """A paragraph in small print."""
+        return self._add(f'<p class="note">{_inline(*parts)}</p>')
+
+    def verdict(self, word: str, tone: Tone, *parts: object) -> Self:
+        """A paragraph that opens with a badge."""
+        return self.paragraph(Badge(word, tone), " ", *parts)
+
+    def items(self, items: Iterable[object]) -> Self:
+        """A list. An item may be a tuple of parts."""
+        rows = (_inline(*item) if isinstance(item, tuple) else _inline(item) for item in items)
+        return self._add("<ul>" + "".join(f"<li>{row}</li>" for row in rows) + "</ul>")
+
+    def code(self, text: str) -> Self:
+        return self._add(f"<pre>{escape(text)}</pre>")
+
+    def table(self, frame: "pd.DataFrame", *, caption: str = "") -> Self:
+        """A table, with its index if that is named or holds labels. Reals get four digits."""
+        shown = frame.head(MAX_ROWS)
+        if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+            names = [name or " " * (k + 1) for k, name in enumerate(frame.index.names)]
+            shown = shown.rename_axis(names).reset_index(allow_duplicates=True)
+        kinds = [' class="number"' if dtype.kind in "iuf" else "" for dtype in shown.dtypes]
+
+        def row(tag: str, cells: Iterable[object]) -> str:
+            pairs = zip(kinds, cells, strict=True)
+            return "<tr>" + "".join(f"<{tag}{k}>{_piece(c)}</{tag}>" for k, c in pairs) + "</tr>"
+
+        title = f"<caption>{escape(caption)}</caption>" if caption else ""
+        body = "\n".join(row("td", cells) for cells in shown.itertuples(index=False, name=None))
+        self._add(
+            f'<div class="scroll"><table>{title}<thead>{row("th", shown.columns)}</thead>\n'
+            f"<tbody>{body}</tbody></table></div>"
+        )
+        if len(frame) > MAX_ROWS:
+            self.note(f"The first {MAX_ROWS:,} of {len(frame):,} rows.")
+        return self
+
+    def figure(self, figure: "Figure", alt: str, *, caption: str = "") -> Self:
+        """Embed a figure. `alt` says what it shows to a reader who cannot see it."""
+        from ecogen.plots.style import png
+
+        data, width = base64.b64encode(png(figure)).decode(), round(figure.get_figwidth() * 100)
+        below = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
+        return self._add(
+            f'<figure><img alt="{escape(alt)}" width="{width}" '
+            f'src="data:image/png;base64,{data}">{below}</figure>'
+        )
+
+    def _repr_html_(self) -> str:
+        return self.fragment()
+
+    def fragment(self) -> str:
+        """The content alone, for a notebook's cell."""
+        return f'<style>{_CSS}</style><div class="ecogen">\n' + "\n".join(self._blocks) + "\n</div>"
+
+    def html(self) -> str:
+        """The whole page."""
+        return (
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+            f'<link rel="icon" href="data:,"><title>{escape(self.title)}</title>\n'
+            f'<style>{_CSS}</style></head>\n<body><main class="ecogen">\n'
+            + "\n".join(self._blocks)
+            + f"\n<footer>Made with ecogen {RELEASE}.</footer></main></body></html>\n"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.html())
