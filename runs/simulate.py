@@ -1,7 +1,9 @@
 """Running a model on an engine, and taking a run further."""
 
 import dataclasses
+import os
 import secrets
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +16,11 @@ from ecogen.base.checks import POSITIVE, Integers
 from ecogen.base.errors import EcogenError
 from ecogen.base.parts import expect
 from ecogen.base.release import RELEASE
+from ecogen.lifecycle.crowding import Rule
 from ecogen.lifecycle.engine import Engine, Job, Outcome, Progress
 from ecogen.lifecycle.model import Model
 from ecogen.meanfield.cycles import CountsCycle, MapCycle
+from ecogen.runs import checkpoints
 from ecogen.runs.progress import reporting
 from ecogen.runs.results import Run
 
@@ -76,22 +80,7 @@ def _founded(model: Model, founders: Any, pedigree: bool) -> Individuals:
     return Individuals(Population(model, founders.slots, founders.rows, ids), entries, len(ids))
 
 
-def _give(job: Job, founders: Individuals | None, engine: str, scale: float) -> None:
-    if founders is not None and engine == "individuals":
-        job.individuals = [founders] * len(job.replicates)
-    elif founders is not None:
-        state = founders.population.counts / (scale if engine == "meanfield" else 1)
-        job.states = np.broadcast_to(state, (len(job.replicates), *state.shape))
-
-
-def _join_pedigrees(before: Sequence[Any] | None, outcome: Outcome) -> None:
-    for old, new in zip(before or (), outcome.individuals or (), strict=False):
-        if new is not None and new.pedigree is not None:
-            new.pedigree = np.concatenate([old.pedigree, new.pedigree])
-
-
-def _finish(run: Run) -> Run:
-    error, run._outcome.error = run._outcome.error, None
+def _finish(run: Run, error: BaseException | None) -> Run:
     if error is not None:
         error.run = run  # type: ignore[attr-defined]
         raise error
@@ -111,6 +100,8 @@ def simulate(
     founders: Population | None = None,
     pedigree: bool = False,
     keep_individuals: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: int | None = None,
     progress: bool | Progress = False,
 ) -> Run:
     """Run a model.
@@ -131,6 +122,9 @@ def simulate(
         founders: Start every replicate from these individuals, not from the model's densities.
         pedigree: Give individuals ids and record their parents. It changes no result.
         keep_individuals: Keep the last individuals of each replicate.
+        checkpoint: A .nc file in which the run is saved at its end, at Ctrl-C and at SIGTERM.
+            `resume(load(checkpoint))` takes it on. It changes no result.
+        checkpoint_every: Save it also whenever all replicates reach a multiple of so many steps.
         progress: True shows a bar on standard error; a function gets the share done.
     """
     expect("model", model, Model, "a Model, such as ecogen.catalogue.peripheral()")
@@ -146,83 +140,77 @@ def simulate(
     numbers = _replicates(replicates)[: 1 if engine == "meanfield" else None]
     if pedigree and not keep_individuals:
         raise EcogenError("A pedigree is kept with the individuals. Drop keep_individuals=False.")
+    saving = checkpoints.plan(checkpoint, checkpoint_every, model)
+    if saving:
+        if engine == "individuals" and not keep_individuals:
+            raise EcogenError("A checkpoint holds the individuals. Drop keep_individuals=False.")
+        saving.check_free(None)
     job = Job(numbers, steps, _times(steps, every), seed)
     start = None if founders is None else _founded(model, founders, pedigree)
-    _give(job, start, engine, scale)
     runner = make_engine(model, engine, scale, ids=pedigree, keep=keep_individuals)
+
+    def as_run(outcome: Outcome) -> Run:
+        settings = model, engine, scale, seed, steps, every, RELEASE
+        return Run(*settings, numbers, job.times, outcome, start, bool(pedigree))
+
     with reporting(progress, model.name) as report:
-        outcome = runner.run(job, threads, report)
-    _join_pedigrees(job.individuals, outcome)
-    settings = model, engine, scale, seed, steps, every, RELEASE
-    return _finish(Run(*settings, numbers, job.times, outcome, start, bool(pedigree)))
+        if saving:
+            run = as_run(checkpoints.unstarted(runner, job, engine == "individuals"))
+            return _finish(run, checkpoints.carry_on(run, runner, threads, report, saving))
+        checkpoints.give_founders(job, start, engine, scale)
+        outcome = checkpoints.run_job(runner, job, threads, report)
+    error, outcome.error = outcome.error, None
+    return _finish(as_run(outcome), error)
 
 
 def resume(
-    run: Run, steps: int | None = None, *, threads: int = 1, progress: bool | Progress = False
+    run: Run,
+    steps: int | None = None,
+    *,
+    threads: int = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: int | None = None,
+    progress: bool | Progress = False,
 ) -> Run:
-    """Finish a stopped run, or take one on to `steps` in all. It equals the unbroken run."""
+    """Finish a stopped run, or take one on to `steps` in all. It equals the unbroken run.
+
+    The options are those of `simulate`. The run that is given stays as it was.
+    """
+    if not isinstance(run, Run):
+        raise EcogenError(f"run is a {type(run).__name__}, but must be a Run, as from load(path).")
     old, threads = run._outcome, checks.whole("threads", threads, 1, 1024)
     steps = (
         run.steps if steps is None else checks.whole("steps", steps, run.steps, limits.MAX_STEPS)
     )
     if run.engine == "individuals" and old.individuals is None:
         raise EcogenError("This run did not keep its individuals, so it cannot go on. Run it anew.")
+    for rule in run.model.walk(Rule):
+        if rule.function is None:
+            raise EcogenError(
+                f"A file holds the rule {rule.name!r} only by name. To go on, supply it in Python: "
+                f"load(path, rules={{{rule.name!r}: function}})."
+            )
+    if saving := checkpoints.plan(checkpoint, checkpoint_every, run.model):
+        saving.check_free(run)
     engine = make_engine(run.model, run.engine, run.scale, ids=run._pedigree)
     times = _times(steps, run.every)
-    new = engine.allocate(Job(run._replicates, steps, times))
-    new.census[...], new.lost[...], new.final[...], new.reached[...] = (
-        np.nan,
-        old.lost,
-        old.final,
-        old.reached,
-    )
+    new = checkpoints.unstarted(engine, Job(run._replicates, steps, times), False)
+    new.lost[...], new.final[...], new.reached[...] = old.lost, old.final, old.reached
     new.individuals = None if old.individuals is None else list(old.individuals)
+    # A last record off the grid of `every` goes, and its tallies count towards the next.
     kept, now = np.isin(run._times, times), np.searchsorted(times, run._times)
     new.census[:, now[kept]] = old.census[:, kept]
     np.add.at(new.tallies.swapaxes(0, 1), now, old.tallies.swapaxes(0, 1))
-    if old.copies is not None:
-        new.copies = np.full((len(old.copies), len(times), old.copies.shape[2]), np.nan)
+    if new.copies is not None and old.copies is not None:
         new.copies[:, now[kept]] = old.copies[:, kept]
+    release = run.release
+    if release.split(", ")[-1] != RELEASE and (old.reached < steps).any():
+        release += f", {RELEASE}"
+        warnings.warn(
+            f"This run began in ecogen {run.release}. It goes on under the same model, but may "
+            f"draw other random numbers in {RELEASE} than it would have there.",
+            stacklevel=2,
+        )
+    run = dataclasses.replace(run, steps=steps, release=release, _times=times, _outcome=new)
     with reporting(progress, run.model.name) as report:
-        for start in np.unique(old.reached[old.reached < steps])[::-1]:
-            if new.error is None:
-                _advance(
-                    run, engine, new, np.flatnonzero(old.reached == start), times, threads, report
-                )
-    return _finish(
-        dataclasses.replace(run, steps=steps, release=RELEASE, _times=times, _outcome=new)
-    )
-
-
-def _advance(
-    run: Run,
-    engine: Engine,
-    into: Outcome,
-    members: Integers,
-    times: Integers,
-    threads: int,
-    report: Any,
-) -> None:
-    """Run on the members that stopped at one time."""
-    start = int(into.reached[members[0]])
-    later = slice(np.searchsorted(times, start, side="right"), None)
-    job = Job(run._replicates[members], int(times[-1]), times[later], run.seed, max(start, 0))
-    if start < 0:
-        _give(job, run._founders, run.engine, run.scale)
-    else:
-        job.lost, job.tallies = into.lost[members], into.tallies[members, later.start]
-        if into.individuals is None:
-            job.states = into.final[members]
-        else:
-            job.individuals = [into.individuals[member] for member in members]
-    done = engine.run(job, threads, report)
-    _join_pedigrees(job.individuals, done)
-    into.error, ran = done.error, done.reached >= 0
-    into.census[members, later] = done.census
-    if into.copies is not None:
-        into.copies[members, later] = done.copies
-    into.tallies[members[ran], later] = done.tallies[ran]
-    for name in ("lost", "final", "reached"):
-        getattr(into, name)[members[ran]] = getattr(done, name)[ran]
-    for k in np.flatnonzero(ran) if into.individuals is not None else ():
-        into.individuals[members[k]] = done.individuals[k]
+        return _finish(run, checkpoints.carry_on(run, engine, threads, report, saving))

@@ -1,0 +1,296 @@
+"""The NetCDF form of a run, which docs/results.md sets out field by field.
+
+The root group has the run's arrays under their own names, for any program. The group `state` has
+what the engines held, exactly, so that a run can go on.
+"""
+
+import dataclasses
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import xarray as xr
+
+from ecogen.agents.engine import Individuals
+from ecogen.agents.population import Population
+from ecogen.base import checks, limits
+from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.parts import Part
+from ecogen.base.toml import parse_toml
+from ecogen.base.writing import atomic
+from ecogen.lifecycle.engine import Outcome
+from ecogen.lifecycle.model import Model
+from ecogen.lifecycle.modelfile import decode, encode
+from ecogen.runs.integrity import Fields, check_run
+from ecogen.runs.results import Run
+
+FORMAT = 1
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SEAL = b"\necogen sha256 "
+_SEAL_SIZE = len(_SEAL) + 64
+_MEANINGS = {
+    "replicate": "replicate number, which picks the random streams",
+    "time": "steps since the start",
+    "density": "individuals divided by scale",
+    "count": "individuals",
+    "births": "young born since the previous record",
+    "immigrants": "arrivals from outside since the previous record",
+    "catch": "density times weight harvested since the previous record",
+    "allele_frequency": "allele frequency in the whole population",
+    "extinct": "first time at which nobody was left",
+    "lineage_lost": "first time at which the lineage was gone",
+    "lost": "first time at which the allele was gone",
+    "reached": "time that the replicate got to; -1 if it never started or met a fault",
+}
+
+
+def check_storable(model: Model) -> None:
+    """Refuse to write a file that could not be read back."""
+    for part in model.walk(Part):
+        if Part.kinds.get(part.kind) is not type(part):
+            raise EcogenError(
+                f"A file cannot hold a {type(part).__name__}, which is not one of ecogen's parts. "
+                "Express it as a Rule, or save the run as .csv or .parquet."
+            )
+
+
+def attributes(run: Run) -> dict[str, Any]:
+    parameters = {name: encode(value) for name, value in (run.model.parameters or {}).items()}
+    return {
+        "ecogen_content": "run",
+        "ecogen_format": FORMAT,
+        "release": run.release,
+        "model": run.model.to_toml(),
+        "parameters": json.dumps(parameters, default=repr, skipkeys=True),
+        "engine": run.engine,
+        "scale": run.scale,
+        "seed": str(run.seed),  # it may pass 64 bits
+        "steps": run.steps,
+        "every": run.every,
+        "pedigree": int(run._pedigree),
+        "complete": int(run.complete),
+    }
+
+
+def _results(run: Run) -> xr.Dataset:
+    outcome, model = run._outcome, run.model
+    arrays = [run.density, run.births, run.immigrants, run.extinct, run.reached]
+    if run.engine != "meanfield":
+        arrays.append(run.counts)
+    if outcome.tallies.shape[2] > 2:
+        arrays.append(run.catch)
+    if model.lineages:
+        arrays.append(run.lineage_lost)
+    if run._followed().size:
+        arrays += [run.allele_frequency, run.lost]
+    data = xr.Dataset(attrs=attributes(run))
+    for array in arrays:
+        name = f"{array.name}_" if array.name == model.lineage_axis else array.name
+        data[name] = array.assign_attrs(long_name=_MEANINGS[str(array.name)])
+    return data.assign_coords(
+        {name: data[name].assign_attrs(long_name=_MEANINGS[name]) for name in ("replicate", "time")}
+    )
+
+
+def _state(run: Run) -> xr.Dataset:
+    outcome, by_time = run._outcome, ("replicate", "time")
+    variables: dict[str, Any] = {
+        "tallies": ((*by_time, "tally"), outcome.tallies),
+        "losses": (("replicate", "watched"), outcome.lost),
+        "final": (("replicate", "cell"), outcome.final.reshape(len(outcome.final), -1)),
+    }
+    if outcome.copies is not None:
+        variables["allele_copies"] = (*by_time, "allele"), outcome.copies
+    if outcome.individuals is not None:
+        variables |= _ragged("individual", outcome.individuals)
+    if run._founders is not None:
+        variables |= _ragged("founder", [run._founders])
+    return xr.Dataset(variables)
+
+
+def _ragged(name: str, groups: Sequence[Individuals | None]) -> dict[str, Any]:
+    """Replicates' individuals one after another; a size of -1 marks a replicate without."""
+    held = [group for group in groups if group is not None]
+    sizes = [-1 if group is None else len(group.population) for group in groups]
+    out: dict[str, Any] = {f"{name}_size": (f"{name}_group", np.array(sizes))}
+    if held:
+        people = [group.population for group in held]
+        out[f"{name}_slot"] = name, np.concatenate([each.slots for each in people])
+        out[f"{name}_genome"] = (name, "word"), np.concatenate([each.rows for each in people])
+    if logs := [group.pedigree for group in held if group.pedigree is not None]:
+        out[f"{name}_id"] = name, np.concatenate([np.asarray(each.ids) for each in people])
+        out[f"{name}_pedigree"] = (f"{name}_birth", "pedigree_field"), np.concatenate(logs)
+        out[f"{name}_births"] = f"{name}_held", np.array([len(log) for log in logs])
+        out[f"{name}_next_id"] = f"{name}_held", np.array([group.next_id for group in held])
+    return out
+
+
+def write(run: Run, target: Path) -> None:
+    check_storable(run.model)
+    run = dataclasses.replace(run)  # so that the caller's does not hold on to derived arrays
+    packed = {"zlib": True, "complevel": 1, "fletcher32": True}
+    with atomic(target) as temporary, temporary.open("r+b") as file:
+        # Through a Python file, a full disk is an OSError with its number.
+        for group, data in ((None, _results(run)), ("state", _state(run))):
+            encoding = {name: packed for name, values in data.data_vars.items() if values.size}
+            mode: Any = "a" if group else "w"
+            data.to_netcdf(file, mode, group=group, engine="h5netcdf", encoding=encoding)
+        file.write(_SEAL + _digest(file, file.seek(0, os.SEEK_END)))
+
+
+def _digest(file: BinaryIO, size: int) -> bytes:
+    digest = hashlib.sha256()
+    file.seek(0)
+    for first in range(0, size, 1 << 20):
+        digest.update(file.read(min(1 << 20, size - first)))
+    return digest.hexdigest().encode()
+
+
+def _check_bytes(file: BinaryIO) -> None:
+    """HDF5 has no checksum for text, and can hang on damage, so the whole file carries one.
+
+    A file that another program has written anew lacks it, and is still read.
+    """
+    size = file.seek(0, os.SEEK_END) - _SEAL_SIZE
+    file.seek(max(size, 0))
+    seal = file.read()
+    if seal.startswith(_SEAL) and seal != _SEAL + _digest(file, size):
+        raise ValueError("its checksum does not match")
+    file.seek(0)
+
+
+def peek(path: Path) -> dict[str, Any]:
+    """The attributes of the run in a file; none if it holds no sound run."""
+    with suppress(OSError, ValueError, KeyError, RuntimeError), path.open("rb") as file:
+        _check_bytes(file)
+        with xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as stored:
+            return dict(stored.attrs)
+    return {}
+
+
+def read(path: Path, rules: Mapping[str, Callable[..., Any]]) -> Run:
+    try:
+        with path.open("rb") as file:
+            about, data = _contents(file, path)
+    except EcogenError:
+        raise
+    except PermissionError:
+        raise EcogenError(f"No permission to read {path}. Change its permissions.") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise EcogenError(
+            f"{path} is cut off or damaged ({error}). Restore it from a copy."
+        ) from None
+    try:
+        run = _run(about, Fields(data))
+        check_run(run)
+    except LimitError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        cause = f"It lacks {error}." if isinstance(error, KeyError) else error
+        raise EcogenError(f"{path} is damaged. {cause} Restore it from a copy.") from None
+    if not rules:
+        return run
+    model = run.model.with_rules(rules).replace(parameters=run.model.parameters)
+    return _run(about, Fields(data), model)
+
+
+def _contents(file: BinaryIO, path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    foreign = EcogenError(f"{path} is not a run that ecogen saved. Name a file from `Run.save`.")
+    _check_bytes(file)
+    if not _SIGNATURE.startswith(file.read(len(_SIGNATURE))):
+        raise foreign
+    options: dict[str, Any] = {"engine": "h5netcdf", "decode_cf": False, "phony_dims": "sort"}
+    file.seek(0)
+    with xr.open_dataset(file, **options) as root:
+        about = dict(root.attrs)
+        if str(about.get("ecogen_content")) != "run":
+            raise foreign
+        if about["ecogen_format"] > FORMAT:
+            raise EcogenError(
+                f"{path} has format {about['ecogen_format']}, from ecogen {about.get('release')}; "
+                f"this release reads up to {FORMAT}. Upgrade ecogen."
+            )
+        census = "density" if about["engine"] == "meanfield" else "count"
+        names = {"census": census, "replicate": "replicate", "time": "time"}
+        names["reached"] = "reached_" if "reached_" in root else "reached"
+        data = _arrays({key: root.variables[name] for key, name in names.items()}, path)
+    file.seek(0)
+    with xr.open_dataset(file, group="state", **options) as state:
+        return about, _arrays(state.variables, path) | data
+
+
+def _arrays(variables: Mapping[Any, xr.Variable], path: Path) -> dict[str, Any]:
+    size = sum(16.0 * values.size for values in variables.values())
+    limits.check_memory(size, f"Reading {path}", "Open it with xarray, which reads it in parts.")
+    return {name: values.to_numpy() for name, values in variables.items()}
+
+
+def _model(about: Mapping[str, Any]) -> Model:
+    parameters, document = json.loads(about["parameters"]), parse_toml("")
+    for name, value in parameters.items():
+        with suppress(EcogenError):  # They only inform, so what is no part stays plain data.
+            parameters[name] = decode(document, value, (name,))
+    return Model.from_toml(about["model"]).replace(parameters=parameters or None)
+
+
+def _run(about: Mapping[str, Any], data: Fields, model: Model | None = None) -> Run:
+    model, pedigree = model or _model(about), bool(about["pedigree"])
+    numbers, times = data.integers("replicate", None), data.integers("time", None)
+    members, shape = len(numbers), model.axes.shape
+    outcome = Outcome(
+        census=data.reals("census", members, len(times), *shape),
+        tallies=data.reals("tallies", members, len(times), None),
+        lost=data.integers("losses", members, None),
+        final=data.reals("final", members, model.axes.size).reshape(members, *shape),
+        reached=data.integers("reached", members),
+        individuals=_unragged("individual", data, model, members, pedigree),
+    )
+    if "allele_copies" in data:
+        alleles = len(model.genome.allele_labels)
+        outcome.copies = data.reals("allele_copies", members, len(times), alleles)
+    return Run(
+        model,
+        checks.choice("engine", about["engine"], ("individuals", "counts", "meanfield")),
+        checks.number("scale", about["scale"], checks.POSITIVE),
+        checks.whole("seed", int(about["seed"])),
+        checks.whole("steps", about["steps"], 0, limits.MAX_STEPS),
+        checks.whole("every", about["every"], 1, limits.MAX_STEPS),
+        str(about["release"]),
+        numbers,
+        times,
+        outcome,
+        (_unragged("founder", data, model, 1, pedigree) or [None])[0],
+        pedigree,
+    )
+
+
+def _unragged(
+    name: str, data: Fields, model: Model, count: int, pedigree: bool
+) -> list[Individuals | None] | None:
+    if f"{name}_size" not in data:
+        return None
+    sizes = data.integers(f"{name}_size", count, low=-1)
+    groups: list[Individuals | None] = [None] * count
+    if not (held := np.flatnonzero(sizes >= 0)).size:
+        return groups
+    total, cuts = sum(sizes[held].tolist()), sizes[held].cumsum()[:-1]
+    everyone = data.population(name, model, total)
+    slots, rows = np.split(everyone.slots, cuts), np.split(everyone.rows, cuts)
+    if pedigree:
+        births = data.integers(f"{name}_births", len(held), low=0)
+        entries = data.integers(f"{name}_pedigree", sum(births.tolist()), 5, low=-1)
+        logs = np.split(entries, births.cumsum()[:-1])
+        ids = np.split(data.integers(f"{name}_id", total, low=0), cuts)
+        next_ids = data.integers(f"{name}_next_id", len(held), low=0)
+    for k, member in enumerate(held):
+        people = Population(model, slots[k], rows[k], ids[k] if pedigree else None)
+        groups[member] = (
+            Individuals(people, logs[k], int(next_ids[k])) if pedigree else Individuals(people)
+        )
+    return groups
