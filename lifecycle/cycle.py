@@ -268,8 +268,6 @@ class Cycle(ABC):
         return self.program.each(Op.WHERE, rows, habitable, ZERO) if habitable != ONE else rows
 
     def rate_by_destination(self, rate: RateLike, name: str) -> Rows:
-        if len(self.axes.place_axes) != 1:
-            raise EcogenError(f"{name} needs Niches or Patches. On a grid, Move the young.")
         limits.check_terms(float(self.axes.places) ** 2, name, "Move the young along edges.")
         rows = Scope(self, other=("to", self.axes.place_axes[0])).rows(rate)
         rows = np.broadcast_to(rows, (self.axes.places, *rows.shape[1:]))

@@ -18,11 +18,10 @@ from ecogen.genetics.inheritance import impossible_males
 from ecogen.lifecycle.axes import Axes
 from ecogen.lifecycle.crowding import BirthDeficit, Load, Rule
 from ecogen.lifecycle.environment import Random
-from ecogen.lifecycle.movement import Move
 from ecogen.lifecycle.rates import Schedule, Table
 from ecogen.lifecycle.reproduction import Reproduce
-from ecogen.lifecycle.selection import Select
 from ecogen.lifecycle.stages import Age, CohortStage, Stage
+from ecogen.worlds.grid import Grid, Kernel
 from ecogen.worlds.places import Patch, World
 
 _RESERVED = {"niche", "patch", "y", "x", "place", "genotype", "phenotype", "sex", "age"}
@@ -86,6 +85,7 @@ class Model(Part):
         for number, stage in enumerate(self.stages, 1):
             try:
                 self._check_tables(stage)
+                stage.check(self)
             except EcogenError as error:
                 raise type(error)(f"Stage {number} ({type(stage).__name__}): {error}") from None
         functions: dict[str, object] = {}
@@ -130,10 +130,8 @@ class Model(Part):
                 raise EcogenError("BirthDeficit belongs between Reproduce and an Age stage.")
 
     def _check_tables(self, stage: Stage) -> None:
-        if isinstance(stage, Move):
-            stage.journey(self.world)
-        if isinstance(stage, Select):
-            stage.effects(self.genome)
+        if any(stage.walk(Kernel)):
+            expect("The world", self.world, Grid, "a Grid for a kernel")
         for table in stage.walk(Table):
             if "competitor" not in table.axes:
                 other = ("to", self.axes.place_axes[0]) if self.axes.place_axes else None

@@ -17,6 +17,7 @@ from ecogen.worlds.routes import Routes
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.cycle import Cycle
+    from ecogen.lifecycle.model import Model
 
 
 class Move(CohortStage):
@@ -85,6 +86,9 @@ class Move(CohortStage):
         leaves = (sources != targets) & (world.capacities[targets] > 0)
         routes = Routes.between(world.size, sources, targets, weights * leaves)
         return [routes], np.minimum(routes.totals, 1.0)
+
+    def check(self, model: "Model") -> None:
+        self.journey(model.world)
 
     def lower(self, cycle: "Cycle") -> None:
         legs, setting_out = self.journey(cycle.model.world)

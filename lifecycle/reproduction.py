@@ -21,6 +21,9 @@ from ecogen.worlds.grid import Kernel
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.cycle import Cycle
+    from ecogen.lifecycle.model import Model
+
+_OVER = {"oviposition": "places reached", "sources": "places left"}
 
 
 class Pools(Part):
@@ -162,8 +165,16 @@ class Reproduce(Stage):
             if self.number is not None or self.oviposition is not None:
                 raise EcogenError("A Neighbourhood places the young: drop number and oviposition.")
 
-    def _check(self, cycle: "Cycle") -> None:
-        sexes, chance = cycle.model.sexes, self.selfing == "chance"
+    def check(self, model: "Model") -> None:
+        super().check(model)
+        for name in ("oviposition", "sources"):
+            self._check_shares(model, name)
+        if self.fathers is None and model.ages and self.cloning != Table(1.0):
+            raise EcogenError(
+                "With ages, say who sires: fathers='fecundity', fathers=by(age=[...]), or "
+                "fathers='uniform', which lets the immature sire too."
+            )
+        sexes, chance = model.sexes, self.selfing == "chance"
         if sexes and not chance and self.selfing != Table(0.0):
             raise EcogenError("With separate sexes nobody can self. Drop `selfing`.")
         if not sexes and self.sex_ratio != Table(0.5):
@@ -176,13 +187,24 @@ class Reproduce(Stage):
         elif self.mating.monogamy and (not sexes or self.cloning != Table(0.0)):
             raise EcogenError("monogamy needs Model(sexes=True), and no cloning.")
 
+    def _check_shares(self, model: "Model", name: str) -> None:
+        shares, axes = getattr(self, name), model.axes
+        if shares is not None and len(axes.place_axes) != 1:
+            raise EcogenError(f"{name} needs Niches or Patches. On a grid, Move the young.")
+        if isinstance(shares, Table):
+            table = axes.arrange(
+                shares.array, shares.axes, shares.labels, ("to", axes.place_axes[0])
+            )
+            table = np.broadcast_to(table, (axes.places, *table.shape[1:5], axes.places))
+            totals = table.sum(axis=-1 if name == "sources" else 0)
+            if (wrong := totals[np.abs(totals - 1) > 1e-9]).size:
+                raise EcogenError(
+                    f"The shares in {name} sum to {wrong[0]:.10g} over the {_OVER[name]}, but must "
+                    "sum to 1. Rows are the places left, and columns those reached."
+                )
+
     def _siring(self, cycle: "Cycle", fecundity: Rows) -> Rows:
         """A father's weight, [lineage, mother's genotype, his genotype, his age]."""
-        if self.fathers is None and cycle.model.ages:
-            raise EcogenError(
-                "With ages, say who sires: fathers='fecundity', fathers=by(age=[...]), or "
-                "fathers='uniform', which lets the immature sire too."
-            )
         if self.fathers is None or isinstance(self.fathers, str):
             weights = fecundity if self.fathers == "fecundity" else ONE
         else:
@@ -204,11 +226,10 @@ class Reproduce(Stage):
             total = cycle.program.everywhere(shares)
         else:
             total = cycle.program.sum(shares, 0)
-        cycle.require_one(total, name, "places left" if name == "sources" else "places reached")
+        cycle.require_one(total, name, _OVER[name])
         return shares[:, None, :, :, 0]
 
     def lower(self, cycle: "Cycle") -> None:
-        self._check(cycle)
         program, mating = cycle.program, self.mating
         fecundity = cycle.rate(self.fecundity, "fecundity")
         cloning = cycle.rate(self.cloning, "cloning", 1.0)

@@ -17,6 +17,7 @@ from ecogen.lifecycle.stages import CohortStage
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.cycle import Cycle
+    from ecogen.lifecycle.model import Model
 
 # Groups of loci, each with the log fitness of a heterozygote and of a homozygote.
 Effects: TypeAlias = list[tuple[Integers, float, float]]
@@ -64,6 +65,10 @@ class Select(CohortStage):
             one, both = (math.log1p(-loss) if loss < 1 else -math.inf for loss in (h * s, s))
             effects.append((np.flatnonzero([each is entry for each in genome.each]), one, both))
         return effects
+
+    def check(self, model: "Model") -> None:
+        super().check(model)
+        self.effects(model.genome)
 
     def lower(self, cycle: "Cycle") -> None:
         soft = self.capacity

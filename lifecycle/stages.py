@@ -14,6 +14,7 @@ from ecogen.lifecycle.rates import RateLike, Table, as_rate
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.cycle import Cycle
+    from ecogen.lifecycle.model import Model
 
 
 class Stage(Part, abstract=True):
@@ -34,6 +35,13 @@ class Stage(Part, abstract=True):
     @property
     def always(self) -> bool:
         return self.start == 0 and self.stop is None
+
+    def check(self, model: "Model") -> None:
+        """Refuse what is plainly wrong in this model, before any run."""
+        for name in ("capacity", "quota", "number"):
+            if isinstance(rate := getattr(self, name, None), Table):
+                if model.axes.arrange(rate.array, rate.axes, rate.labels)[..., 0].size > 1:
+                    raise EcogenError(f"{name} may differ by place, but not by class.")
 
     def lower(self, cycle: "Cycle") -> None:
         raise NotImplementedError

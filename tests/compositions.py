@@ -1,0 +1,155 @@
+"""Small models that between them use every stage and option of the life cycle."""
+
+import networkx as nx
+import numpy as np
+
+import ecogen as eg
+
+ONE_LOCUS = eg.Genome([eg.Locus("A")])
+SELECTION = eg.Table([[0.9, 0.7, 0.3], [0.3, 0.6, 0.9]], ["niche", "genotype"])
+UNEVEN = [[0.7, 0.2, 0.1], [0.1, 0.2, 0.5]]
+CROWDED = eg.BevertonHolt(1.0)
+FERTILE = eg.by(genotype=[3, 2, 1])
+
+
+def _niches(*stages, **settings):
+    settings = {"initial": UNEVEN, "genome": ONE_LOCUS, "world": eg.Niches(2)} | settings
+    return eg.Model(stages, **settings)
+
+
+def _sexes(*stages, **settings):
+    start = eg.Table(UNEVEN, ["niche", "genotype"]) * eg.by(sex=[0.7, 0.4])
+    return _niches(*stages, initial=start, sexes=True, **settings)
+
+
+def _grid(*stages, **settings):
+    settings = {"genome": ONE_LOCUS, "world": eg.Grid((3, 4), periodic=False)} | settings
+    start = eg.Table(np.random.default_rng(1).uniform(0, 0.2, (3, 4, 3)), ["y", "x", "genotype"])
+    return eg.Model(stages, start, **settings)
+
+
+def crowding_rule(density):
+    return 3 / (1 + density.sum(axis=1, keepdims=True) + density[:, :1])
+
+
+_LINKED = eg.Genome(
+    [
+        eg.Locus("A", chromosome="1", mutation=0.05),
+        eg.Locus("n", role="neutral", count=70, chromosome="1", morgans=0.1),
+        eg.Locus(
+            "B",
+            ["x", "y", "z"],
+            chromosome="1",
+            position=0.2,
+            mutation=[[0, 0.1, 0], [0, 0, 0], [0.2, 0, 0]],
+        ),
+    ]
+)
+_HABITAT = [[1, 1, 0, 1], [1, 2, 0, 1], [0.5, 1, 1, 1]]
+
+COMPOSITIONS = {
+    "pools": _niches(
+        eg.Survive(SELECTION * CROWDED),
+        eg.Reproduce(
+            3,
+            mating=eg.Pools(eg.by(genotype=[0.2, 0.5, 0.9])),
+            oviposition=[[0.9, 0.1], [0.4, 0.6]],
+        ),
+    ),
+    "no selfing": _niches(
+        eg.Survive(SELECTION * CROWDED),
+        eg.Reproduce(FERTILE, fathers=eg.by(genotype=[1, 200, 0]), selfing=0, mating=eg.Pools(0.3)),
+    ),
+    "mixed mating": _niches(
+        eg.Reproduce(
+            FERTILE * CROWDED, fathers="fecundity", selfing=0.4, cloning=eg.by(niche=[0.3, 0])
+        )
+    ),
+    "assortative": _niches(
+        eg.Reproduce(2 * CROWDED, mating=eg.Pools(0.5, assortment=2), selfing=0.1)
+    ),
+    "sources": _niches(
+        eg.Reproduce(
+            FERTILE, number=eg.by(niche=[0.5, 1.5]), sources=[[0.9, 0.3], [0.1, 0.7]], selfing=0.2
+        )
+    ),
+    "soft selection": _niches(
+        eg.Regulate(eg.by(niche=[0.5, 1]), SELECTION),
+        eg.Reproduce(2, mating=eg.Pools(1)),
+        eg.Cull(0.7, start=1, stop=2),
+        eg.Immigrate(eg.by(genotype=[0, 0, 0.1]), start=2),
+    ),
+    "two sexes": _sexes(
+        eg.Reproduce(
+            5 * CROWDED, sex_ratio=0.3, cloning=0.2, fathers=FERTILE, mating=eg.Pools(0.5)
+        ),
+        eg.Move(eg.by(sex=[0.05, 0.5])),
+    ),
+    "x-linked": _sexes(
+        eg.Reproduce(4 * CROWDED), genome=eg.Genome([eg.Locus("A", chromosome="X", mutation=0.05)])
+    ),
+    "ages": _niches(
+        eg.Reproduce(
+            FERTILE * eg.by(age=[0, 1, 2]), fathers="fecundity", mating=eg.Pools(0.5), selfing=0
+        ),
+        eg.Survive(eg.DerisoSchnute(gamma=-0.5), young=True),
+        eg.Move(0.3, young=True),
+        eg.Regulate(0.4, FERTILE, young=True, start=1),
+        eg.Survive(SELECTION),
+        eg.Age(plus_group=True),
+        eg.Harvest(quota=0.1, catchability=eg.by(age=[0, 0.5, 1]), weight=eg.by(age=[1, 2, 3])),
+        initial=eg.Table(UNEVEN, ["niche", "genotype"]) * 0.5,
+        ages=3,
+    ),
+    "linked loci": eg.Model(
+        [eg.Reproduce(2 * CROWDED, selfing=0.2, cloning=0.2), eg.Survive(eg.by(A=[1, 0.9, 0.5]))],
+        np.eye(21)[5] + 0.4 * np.eye(21)[8],
+        genome=_LINKED,
+    ),
+    "haploid loci": eg.Model(
+        [eg.Reproduce(2 * CROWDED)], [0.6, 0, 0, 0, 0, 0.6], genome=_LINKED.replace(ploidy=1)
+    ),
+    "lineages": _niches(
+        eg.Reproduce(
+            2
+            * eg.BevertonHolt(
+                load=eg.Load(along="lineage", matrix=[[1, 0.2], [0.7, 1]], everywhere=True)
+            ),
+            mating=eg.Pools(0.5),
+        ),
+        initial=np.stack([UNEVEN, np.fliplr(UNEVEN)], axis=1),
+        lineages=["one", "other"],
+    ),
+    "patch graph": eg.Model(
+        [
+            eg.Reproduce(2 * eg.BevertonHolt(load=eg.Load(of="census"))),
+            eg.Move(0.4),
+            eg.Survive(eg.Catastrophe(0.3, 0.2, seed=1)),
+        ],
+        eg.by(patch=[1, 0.2, 0, 0]) * eg.by(genotype=[0.5, 0.3, 0.2]),
+        genome=ONE_LOCUS,
+        world=eg.Patches(nx.DiGraph([(0, 1, {"weight": 3}), (0, 2), (1, 2), (2, 3), (3, 1)])),
+    ),
+    "own rule": _niches(eg.Reproduce(eg.Rule(crowding_rule))),
+    "bounded grid": _grid(
+        eg.Reproduce(
+            FERTILE,
+            fathers=eg.by(genotype=[1, 1, 4]),
+            cloning=0.2,
+            mating=eg.Neighbourhood(
+                eg.Gaussian(0.9),
+                eg.by(genotype=[1, 0.5, 0.8]) * (1 - eg.Load(kernel=eg.Disc(1.5)) / eg.Habitat()),
+            ),
+        ),
+        eg.Survive((0.6 - eg.BirthDeficit()).clip(0)),
+        eg.Age(plus_group=True),
+        eg.Move(0.3, kernel=eg.Square(2)),
+        world=eg.Grid((3, 4), periodic=False, habitat=_HABITAT),
+    ),
+    "sexes on a grid": _grid(
+        eg.Reproduce(2, mating=eg.Neighbourhood(eg.Disc(1.1)), sex_ratio=0.4),
+        eg.Move(0.2),
+        sexes=True,
+        world=eg.Grid((3, 4)),
+    ),
+}

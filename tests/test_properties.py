@@ -1,0 +1,132 @@
+"""What must hold for any composition of stages, on every engine."""
+
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ecogen as eg
+
+ENGINES = ["meanfield", "counts", "individuals"]
+quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+chances = st.sampled_from([0, 1e-9, 0.3, 0.5, 1])
+
+WORLDS = [
+    eg.Niches(3),
+    eg.Patches(nx.DiGraph([(0, 1), (1, 2), (1, 0)])),
+    eg.Grid((2, 3), periodic=False, habitat=[[1, 0, 1], [1, 1, 2]]),
+    eg.Grid((3, 2)),
+]
+GENOMES = [
+    eg.Genome(),
+    eg.Genome([eg.Locus("A", mutation=0.01), eg.Locus("n", role="neutral", count=70)]),
+    eg.Genome([eg.Locus("A"), eg.Locus("B", ["x", "y", "z"], recombination=0.9)], ploidy=1),
+]
+
+
+@st.composite
+def models(draw, moving_only=False, closed=False):
+    world, genome = draw(st.sampled_from(WORLDS)), draw(st.sampled_from(GENOMES))
+    shape = {"world": world, "genome": genome, "sexes": draw(st.booleans())}
+    shape |= {
+        "ages": draw(st.sampled_from([None, 1, 3])),
+        "lineages": draw(st.sampled_from([(), ("a", "b")])),
+    }
+    coords = eg.Model([eg.Age()], 0, **shape).coords
+    grid = isinstance(world, eg.Grid)
+
+    def table(young=False):
+        axis = draw(st.sampled_from([name for name in coords if not (young and name == "age")]))
+        return eg.by(**{axis: [draw(chances) for _ in coords[axis]]})
+
+    def rate(young=False):
+        load = eg.Load(table(young), kernel=eg.Disc(1.5) if grid else None)
+        factors = [
+            1,
+            eg.BevertonHolt(load=load),
+            eg.Epidemic(0.2),
+            eg.Catastrophe(0.5),
+            eg.Schedule({0: 1, 2: 0}),
+        ]
+        return table(young) * draw(st.sampled_from(factors))
+
+    def stages(young=False):
+        makers = [lambda **at: eg.Move(rate(young), young=young, **at)]
+        if not moving_only:
+            makers += [
+                lambda **at: eg.Survive(rate(young), young=young, **at),
+                lambda **at: eg.Cull(draw(chances), young=young, **at),
+                lambda **at: eg.Regulate(draw(chances), rate(young), young=young, **at),
+                lambda **at: eg.Harvest(quota=draw(chances), catchability=table(), **at),
+            ]
+        if not (moving_only or closed):
+            makers.append(lambda **at: eg.Immigrate(table(), **at))
+        windows = st.sampled_from([{}, {}, {"start": 1, "stop": 3}])
+        return [
+            draw(st.sampled_from(makers))(**draw(windows)) for _ in range(draw(st.integers(0, 2)))
+        ]
+
+    if moving_only:
+        cycle = [*stages(), eg.Age(plus_group=True)]
+    else:
+        if grid and draw(st.booleans()):
+            mating = {"mating": eg.Neighbourhood(eg.Square(2), table(True) - eg.Load())}
+        else:
+            selfing = "chance" if shape["sexes"] or draw(st.booleans()) else rate()
+            mating = {
+                "mating": eg.Pools(rate()),
+                "selfing": selfing,
+                "number": draw(st.none() | chances),
+            }
+        breeding = eg.Reproduce(3 * rate(), fathers=rate(), cloning=table(), **mating)
+        cycle = [*stages(), breeding, *stages(True), eg.Age(draw(st.booleans())), *stages()]
+    return eg.Model(cycle, 0 if closed else table() * table(), **shape)
+
+
+def runs(model):
+    return [
+        eg.simulate(model, 4, engine=engine, scale=20, replicates=2, seed=1) for engine in ENGINES
+    ]
+
+
+@quick
+@given(models())
+def test_no_density_is_negative_or_nan_or_outside_the_habitat(model):
+    for run in runs(model):
+        assert (run.density >= 0).all()
+        by_place = run.density.values.reshape(
+            -1, model.world.size, model.initial.size // model.world.size
+        )
+        assert not by_place[:, model.world.capacities == 0].any()
+
+
+@quick
+@given(models(moving_only=True))
+def test_movement_conserves_individuals(model):
+    for run in runs(model):
+        np.testing.assert_allclose(run.total, run.total[:, [0] * 5], rtol=1e-12)
+
+
+@quick
+@given(models(closed=True))
+def test_an_empty_population_stays_empty_and_has_the_same_columns(model):
+    for run in runs(model):
+        assert not run.density.any()
+        assert (run.extinct == 0).all()
+        assert run.allele_frequency.isnull().all()
+        assert list(run.to_frame()) == ["replicate", "time", *model.dims, "density", "count"]
+
+
+@quick
+@given(models())
+def test_a_model_is_a_value(model):
+    assert pickle.loads(pickle.dumps(model)) == model == eg.Model.from_toml(model.to_toml())
+    assert model != model.replace(initial=model.initial, stages=[*model.stages, eg.Survive(0.5)])
+    assert f"{len(model.stages)}. " in str(model)
+    with pytest.raises(ValueError, match="read-only"):
+        model.initial[...] = 1
+    with pytest.raises(AttributeError):
+        model.ages = 2
