@@ -112,11 +112,44 @@ class Population:
         """
         genome = self.model.genome
         known = {name: i for i, name in enumerate(genome.names)}
+        loci = None if loci is None else checks.names("loci", loci)
         for name in set(loci or ()) - known.keys():
             raise unknown("locus", name, known)
         chosen = np.array([known[name] for name in (known if loci is None else loci)], np.int64)
         check_memory(2.0 * len(self) * len(chosen), "The genomes", "Take a sample, or fewer loci.")
         return Packing(genome).unpack(self.rows, chosen)
+
+    def fst(self, loci: Sequence[str] | None = None) -> "pd.DataFrame":
+        """Hudson's F_ST between each two inhabited places, over the autosomal loci or `loci`.
+
+        It is 1 - (differences within places) / (differences between them), each summed over
+        loci (Hudson, Slatkin and Maddison 1992). It is NaN where nothing varies.
+        """
+        import pandas as pd
+
+        genome, axes = self.model.genome, self.model.axes
+        if len(axes.place_axes) != 1:
+            raise EcogenError("F_ST needs a world of Patches or Niches.")
+        linked = {name for name, x in zip(genome.names, genome.x_linked, strict=True) if x}
+        names = [name for name in genome.names if name not in linked] if loci is None else loci
+        if linked & set(names):
+            raise EcogenError("F_ST is for autosomal loci. Leave out those on the X.")
+        places, which = np.unique(self.slots % axes.places, return_inverse=True)
+        held, copies = self.genomes(names), genome.ploidy * np.bincount(which)
+        check_memory(32.0 * len(places) ** 2, "The table of F_ST", "Take a sample of the places.")
+        groups, alike = [held[which == k] for k in range(len(places))], 0.0
+        for allele in range(held.max(initial=0) + 1):
+            counts = np.array([(group == allele).sum(axis=(0, 2)) for group in groups], float)
+            alike = alike + np.atleast_2d(counts @ counts.T)
+        pairs = np.outer(copies, copies).astype(float)
+        unlike = len(names) * pairs - alike
+        with np.errstate(invalid="ignore", divide="ignore"):
+            within = unlike.diagonal() / (copies * (copies - 1.0))
+            values = 1 - (within[:, None] + within) / 2 / (unlike / pairs)
+        np.fill_diagonal(values, 0)
+        axis = axes.place_axes[0]
+        index = pd.Index(np.array(axes.labels[axis])[places], name=axis)
+        return pd.DataFrame(values, index, index)
 
     def to_frame(self, loci: Sequence[str] = ()) -> "pd.DataFrame":
         """One row for each individual, with a column of genotypes for each of `loci`."""
@@ -130,7 +163,7 @@ class Population:
             copies = np.array(genome.each[locus].alleles, object)[held]
             if genome.x_linked[locus]:
                 copies[positions["sex"] == 1, 1] = "Y"
-            columns[name] = (
+            columns[f"locus {name}" if name in columns else name] = (
                 copies[:, 0] if genome.ploidy == 1 else copies[:, 0] + "/" + copies[:, 1]
             )
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="individual"))

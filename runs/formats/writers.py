@@ -1,0 +1,200 @@
+"""Individuals as VCF and GENEPOP files."""
+
+import itertools
+import math
+import os
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecogen.agents.population import Population
+from ecogen.base import checks
+from ecogen.base.errors import EcogenError
+from ecogen.base.release import RELEASE
+from ecogen.base.writing import atomic, check_output, write_csv
+from ecogen.genetics.genome import Genome
+from ecogen.runs.formats.calls import MARK, NAMES
+
+MAX_POSITION = 2**31 - 1  # VCF's own
+_FAR = 4.0  # morgans that stand for free recombination: the fraction is 0.4998
+_BLOCK = 60_000  # bytes; a BGZF block must stay under 64 KiB even if it does not shrink
+_BASES = re.compile(r"[ACGTN]+")
+_ALT = re.compile(r"[ACGTN]+|\*|<[\w:*]+>", re.ASCII)
+_SPARE = ["".join(b) for n in range(1, 5) for b in itertools.product("ACGT", repeat=n)]
+
+
+def _safe(name: object) -> str:
+    """Percent-encode all that could end a field or a line, or start a formula."""
+
+    def encode(found: re.Match[str]) -> str:
+        return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="backslashreplace"))
+
+    return re.sub(r"^[.+\-:]|[^A-Za-z0-9_.:+\-]", encode, str(name))
+
+
+def _prepare(
+    population: Population, loci: Sequence[str] | None
+) -> tuple[Genome, list[int], NDArray[np.uint8], NDArray[np.bool_]]:
+    """The genome, the chosen loci in its order, their alleles, and who is male."""
+    if not isinstance(population, Population):
+        raise EcogenError(
+            f"The sample is a {type(population).__name__}, but must be a Population, such as "
+            "run.individuals[0]."
+        )
+    genome = population.model.genome
+    names = checks.names("loci", genome.names if loci is None else loci)
+    if not names:
+        raise EcogenError("There are no loci to write. Give the model a genome.")
+    held = population.genomes(names)
+    index = {name: k for k, name in enumerate(genome.names)}
+    chosen = np.array([index[name] for name in names])
+    males = population.positions().get("sex", np.zeros(len(population))) == 1
+    return genome, np.sort(chosen).tolist(), held[:, np.argsort(chosen)], males
+
+
+def _samples(population: Population) -> list[str]:
+    ids = population.ids
+    distinct = ids is not None and len(np.unique(ids)) == len(ids)
+    return [f"ind{k}" for k in (ids if ids is not None and distinct else range(len(population)))]
+
+
+def _map(genome: Genome, per_base: float) -> list[tuple[str, int]]:
+    """Each locus's CHROM and POS. An unlinked locus has a contig of its own."""
+    given = np.concatenate([locus.positions for locus in genome.loci])
+    taken = {locus.chromosome for locus in genome.loci}
+    spare = (name for k in itertools.count(1) if (name := f"unlinked{k}") not in taken)
+    out, contig, at = [], "", 0.0
+    for k, locus in enumerate(genome.each):
+        follows, r = (
+            k > 0 and locus.chromosome == genome.each[k - 1].chromosome,
+            locus.recombination,
+        )
+        if follows and r is not None and (r < 0.5 or locus.chromosome is not None):
+            at += min(-math.log1p(-2 * r) / 2, _FAR) if r < 0.5 else _FAR
+        elif follows and locus.chromosome is not None:
+            at += given[k] - given[k - 1]
+        else:
+            contig, at = _safe(locus.chromosome) if locus.chromosome else next(spare), given[k]
+        out.append((contig, max(round(at / per_base), 1)))
+    return out
+
+
+def write_vcf(
+    population: Population,
+    path: str | os.PathLike[str],
+    *,
+    samples: str | os.PathLike[str] | None = None,
+    loci: Sequence[str] | None = None,
+    morgans_per_base: float = 1e-8,
+) -> None:
+    """Write individuals as phased VCF 4.3, the egg's copy first. A male's X is haploid.
+
+    Alleles that are not DNA get stand-in bases, and keep their names in INFO/ALLELE_NAMES.
+
+    Args:
+        population: Such as ``run.individuals[0].sample(50)``.
+        path: Ending in .gz, it is compressed so that tabix can index it.
+        samples: Also write this CSV table of the samples' places, sexes and ages.
+        loci: Only these.
+        morgans_per_base: Turns map positions into POS.
+    """
+    genome, chosen, held, males = _prepare(population, loci)
+    places = _map(genome, checks.number("morgans_per_base", morgans_per_base, checks.POSITIVE))
+    if (last := max(places[k][1] for k in chosen)) > MAX_POSITION:
+        raise EcogenError(
+            f"A locus would have POS {last:,}, and VCF allows {MAX_POSITION:,}. "
+            "Use a larger morgans_per_base."
+        )
+    target, names = check_output(path), _samples(population)
+    if samples is not None and check_output(samples).resolve() == target.resolve():
+        raise EcogenError(f"{target} cannot be both the VCF and its samples table. Rename one.")
+
+    def lines() -> Iterator[str]:
+        yield from ("##fileformat=VCFv4.3", f"##source=ecogen {RELEASE}", MARK)
+        yield from (f"##contig=<ID={name}>" for name in dict.fromkeys(places[k][0] for k in chosen))
+        yield f'##INFO=<ID={NAMES},Number=R,Type=String,Description="Allele names in the model">'
+        yield '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
+        columns = "#CHROM POS ID REF ALT QUAL FILTER INFO" + " FORMAT" * bool(names)
+        yield "\t".join(columns.split() + names)
+        numbers = np.array([str(k) for k in range(256)], object)
+        pairs = numbers[:, None] + "|" + numbers
+        for k, copies in zip(chosen, held.swapaxes(0, 1), strict=True):
+            alleles, info = list(genome.each[k].alleles), "."
+            if not (_BASES.fullmatch(alleles[0]) and all(map(_ALT.fullmatch, alleles))):
+                alleles, info = _SPARE[: len(alleles)], f"{NAMES}={','.join(map(_safe, alleles))}"
+            single = (males & genome.x_linked[k]) | (genome.ploidy == 1)
+            calls = np.where(single, numbers[copies[:, 0]], pairs[copies[:, 0], copies[:, -1]])
+            site = [*map(str, places[k]), _safe(genome.names[k]), alleles[0]]
+            site += [",".join(alleles[1:]) or ".", ".", "PASS", info]
+            yield "\t".join(site + ["GT"] * bool(names) + calls.tolist())
+
+    _write(path, lines(), target.suffix.lower() in (".gz", ".bgz"))
+    if samples is not None:
+        table = population.to_frame().drop(columns=["id", "genotype"], errors="ignore")
+        table = table.rename(columns={population.model.lineage_axis: "lineage"})
+        table.insert(0, "sample", names)
+        write_csv(table.reset_index(drop=True), samples)
+
+
+def write_genepop(
+    population: Population, path: str | os.PathLike[str], *, loci: Sequence[str] | None = None
+) -> None:
+    """Write individuals in GENEPOP format, with a Pop for each inhabited place and lineage.
+
+    Alleles are numbered 001, 002, ... in their locus's order. A locus has one ploidy in this
+    format, so males are missing (000000) at X-linked loci.
+    """
+    genome, chosen, held, males = _prepare(population, loci)
+    model, positions, names = population.model, population.positions(), _samples(population)
+    axes = [name for name in (*model.axes.place_axes, model.lineage_axis) if name in positions]
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for i in range(len(population)):
+        groups.setdefault(tuple(positions[axis][i] for axis in axes), []).append(i)
+    codes, on_x = np.array([f"{k + 1:03}" for k in range(256)], object), genome.x_linked[chosen]
+
+    def lines() -> Iterator[str]:
+        yield f"{_safe(model.name)} (simulated by ecogen {RELEASE})"
+        for k in chosen:  # a line that starts with "pop" would end the list of loci
+            yield re.sub(r"(?i)^p(?=op)", lambda p: f"%{ord(p[0]):02X}", _safe(genome.names[k]))
+        for group, members in sorted(groups.items()):
+            yield "Pop"
+            label = [_safe(model.coords[axis][k]) for axis, k in zip(axes, group, strict=True)]
+            for i in members:
+                calls = np.where(on_x & males[i], "000000", codes[held[i]].sum(axis=1))
+                yield f"{'_'.join([*label, names[i]])} , {' '.join(calls)}"
+
+    _write(path, lines(), False)
+
+
+def _write(path: str | os.PathLike[str], lines: Iterable[str], zipped: bool) -> None:
+    with atomic(path) as temporary, temporary.open("wb") as out:
+        data = (f"{line}\n".encode() for line in lines)
+        if zipped:
+            _bgzip(out, data)
+        else:
+            out.writelines(data)
+
+
+def _bgzip(out: IO[bytes], pieces: Iterable[bytes]) -> None:
+    """Gzip members that each give their size, and an empty one for the end (SAM v1, 4.1)."""
+
+    def block(data: bytes | bytearray) -> None:
+        packed = zlib.compress(data, wbits=-15)
+        out.write(
+            struct.pack("<4BI2BH2sHH", 31, 139, 8, 4, 0, 0, 255, 6, b"BC", 2, len(packed) + 25)
+        )
+        out.write(packed + struct.pack("<2I", zlib.crc32(data), len(data)))
+
+    waiting = bytearray()
+    for piece in pieces:
+        waiting += piece
+        while len(waiting) > _BLOCK:
+            block(waiting[:_BLOCK])
+            del waiting[:_BLOCK]
+    block(waiting)
+    block(b"")
