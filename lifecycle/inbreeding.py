@@ -81,7 +81,7 @@ def inbreeding_load(
                 role="neutral",
                 count=count,
                 frequencies=[1 - q, q],
-                mutation=[[0, rate], [0, 0]] if rate else 0.0,
+                mutation=np.array([[0, rate], [0, 0]]) if rate else 0.0,
                 chromosome=None if morgans is None else called,
                 morgans=0.0 if morgans is None else morgans,
             )

@@ -43,7 +43,7 @@ class Pedigree:
 
     @cached_property
     def inbreeding(self) -> "pd.Series[float]":
-        """Wright's F at autosomal loci, by id. A haploid has that of the zygote that it came from."""
+        """Wright's F at autosomal loci, by id. A haploid has that of its zygote."""
         values = self._descend(np.zeros(0, np.int64))[0]
         return pd.Series(values, pd.RangeIndex(len(self), name="id"), name="inbreeding")
 
@@ -100,7 +100,7 @@ class Pedigree:
         genets = np.where((mothers >= 0) & (fathers < 0), mothers, ids)
         while (genets != (older := genets[genets])).any():
             genets = older
-        return genets
+        return np.asarray(genets)
 
     def _descend(self, wanted: Integers) -> tuple[Reals, Reals]:
         """Everyone's F, and the kinship among `wanted`.
@@ -116,7 +116,8 @@ class Pedigree:
         needed[genets[wanted]] = n
         youngest = np.maximum.accumulate(parents.max(axis=1))
         values, place = np.zeros(n), np.zeros(n, np.int64)
-        held, table, start = np.zeros(0, np.int64), np.zeros((0, 0)), 0
+        table: Any = np.zeros((0, 0))
+        held, start = np.zeros(0, np.int64), 0
         while start < n:
             stop = int(np.searchsorted(youngest, start))  # up to here, all parents came before
             born = start + np.flatnonzero(sexual[start:stop])

@@ -6,7 +6,6 @@ import reprlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -228,5 +227,7 @@ def _founders(genome: Genome, frequencies: dict[str, float]) -> Reals:
         else genome.each[k].shares
         for k in genome.focal
     ]
-    haplotypes = np.asarray(reduce(np.kron, shares, np.ones(1)), float)
+    haplotypes: Reals = np.ones(1)
+    for share in shares:
+        haplotypes = np.outer(haplotypes, share).ravel()
     return hardy_weinberg(haplotypes) if genome.ploidy == 2 else haplotypes

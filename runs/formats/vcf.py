@@ -188,7 +188,7 @@ def _fill(
         _refuse(calls, gaps, "has a missing call. Use missing='draw' or missing='drop'.")
     elif rule == "drop":
         _drop(calls, gaps.any(axis=1), "records with missing calls")
-    _drop(calls, (calls.alleles < 0).all(axis=(1, 2)), "records in which nobody was called")
+    _drop(calls, calls.alleles.max(axis=(1, 2)) < 0, "records in which nobody was called")
     gaps = calls.alleles == MISSING
     homes = np.unique(patches or [""] * len(calls.samples), return_inverse=True)[1][:, None]
     for k in np.flatnonzero(gaps.any(axis=(1, 2))):
