@@ -1,1 +1,8 @@
-"""Drift, and the theory between the map and the simulation."""
+"""Drift and loss: what lies between the deterministic map and plain simulation.
+
+The public names are those of `__init__.pyi`. They load on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

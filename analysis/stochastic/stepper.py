@@ -1,0 +1,198 @@
+"""One step of the counts engine, halted at each draw so that theory can stand in for chance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ecogen.base.checks import Reals
+from ecogen.base.errors import EngineError
+from ecogen.base.limits import MAX_STEPS
+from ecogen.kernels.machine import Op, Status
+from ecogen.kernels.native import address_of
+from ecogen.kernels.program import ONE, ZERO, Program, Rows
+from ecogen.lifecycle.engine import Engine, Job, Worker
+from ecogen.lifecycle.environment import Random
+from ecogen.lifecycle.model import Model
+from ecogen.lifecycle.rates import RateLike, as_rate
+from ecogen.meanfield.cycles import CountsCycle
+from ecogen.worlds.routes import Routes
+
+_BATCH_REALS = 2_000_000
+
+
+def unshared(model: Model) -> list[Random]:
+    """The random environments that differ from one replicate to the next."""
+    return [each for each in model.walk(Random) if each.seed is None]
+
+
+@dataclass(eq=False)
+class Draw:
+    """One of the cycle's five draws, or the census. Each field of rows has one for each class."""
+
+    kind: str
+    pc: int
+    out: Rows
+    amounts: Rows  # heads, means or weights
+    given: Rows  # the chance, or the number to be drawn
+    routes: Routes | None = None
+    carried: Rows = field(default_factory=lambda: np.zeros(0, np.int64))  # read after the draw
+
+
+class _Traced(Program):
+    """Notes the rows that each operation reads, and those that it overwrites."""
+
+    def __init__(self, places: int) -> None:
+        super().__init__(places)
+        self.reads: list[Rows] = []
+        self.writes: list[Rows] = []
+        self.sizes: list[int] = []
+
+    def emit(self, kind: int, *, draws: bool = False, **fields: Any) -> Any:
+        rows = np.ravel(fields.get("rows", ZERO))
+        written = rows[:0]
+        if kind == Op.COPY:
+            written, rows = rows[::4], rows[1::4]
+        elif kind in (Op.LINEAR, Op.PRODUCTS):
+            rows = rows[2 * fields["size"] :]
+        elif kind == Op.CALL:
+            operands = self.callbacks[len(self.operations)][1]
+            rows = np.concatenate([each.ravel() for each in operands])
+        self.reads.append(rows)
+        self.writes.append(written)
+        self.sizes.append(self.size)
+        return super().emit(kind, draws=draws, **fields)
+
+
+class _HaltingCycle(CountsCycle):
+    program: _Traced
+
+    def __init__(self, model: Model, scale: float, purpose: str, smooth: bool) -> None:
+        super().__init__(model, scale)
+        traced = _Traced(self.axes.places)
+        traced.fresh(self.program.size - traced.size)
+        self.program, self.purpose, self.smooth_numbers = traced, purpose, smooth
+        self.draws: dict[int, Draw] = {}
+
+    def refuse(self, reason: str, engine: str = "individuals") -> EngineError:
+        return EngineError(
+            f"{self.purpose} follows the counts engine, which cannot run this: {reason}. "
+            f"Simulate it with engine={engine!r}."
+        )
+
+    def number(self, rate: RateLike, name: str, young: bool = False, whole: bool = True) -> Rows:
+        # Rounding a number that depends on the state would hide its slope.
+        fixed = as_rate(name, rate).known() is not None
+        return super().number(rate, name, young, whole and (fixed or not self.smooth_numbers))
+
+    def _halt(self, kind: str, amounts: Rows, given: Rows, routes: Routes | None = None) -> Rows:
+        amounts, given = np.broadcast_arrays(amounts, given)
+        out, live = np.zeros(amounts.shape, np.int64), amounts != 0
+        if live.any():
+            pc, operands = len(self.program.operations), (amounts[live], given[live])
+            rows = out[live] = self.program.call(np.add, operands[0].shape, *operands)
+            self.draws[pc] = Draw(kind, pc, rows, *operands, routes)
+        return out
+
+    def observe(self) -> None:
+        pc, census = len(self.program.operations), self.census.ravel()
+        self.program.call(np.add, (0,), census)
+        self.top = self.draws[pc] = Draw("census", pc, census, census, census[:0])
+
+    def binomial(self, heads: Rows, chance: Rows) -> Rows:
+        heads, chance = np.broadcast_arrays(heads, chance)
+        uncertain = np.where((chance == ZERO) | (chance == ONE), ZERO, heads)
+        return np.where(chance == ONE, heads, self._halt("binomial", uncertain, chance))
+
+    def poisson(self, mean: Rows) -> Rows:
+        return self._halt("poisson", mean, ZERO)
+
+    def multinomial(self, number: Rows, weights: Rows) -> Rows:
+        return self._halt("multinomial", weights, number.reshape(()))
+
+    def subset(self, number: Rows, heads: Rows) -> Rows:
+        return self._halt("subset", heads, number.reshape(()))
+
+    def scatter(self, heads: Rows, routes: Routes) -> Rows:
+        return self._halt("scatter", heads, ZERO, routes)
+
+
+class Stepper:
+    """Values are [lane, row, place] head counts; every lane meets replicate 0's environment."""
+
+    def __init__(
+        self, model: Model, scale: float, purpose: str, *, seed: int = 0, smooth: bool = False
+    ) -> None:
+        cycle = _HaltingCycle(model, scale, purpose, smooth)
+        self.engine, self.top, self.draws = Engine(cycle), cycle.top, cycle.draws
+        self.places = model.axes.places
+        self.lanes = max(1, _BATCH_REALS // (cycle.program.size * self.places))
+        self._job = Job(
+            np.zeros(1, np.int64), 2 * MAX_STEPS, np.zeros(0, np.int64), seed, bare=True
+        )
+        self._keep: list[Any] = [self.engine.allocate(self._job)]
+        self._record = self.engine._record(self._job, self._keep[0], self._keep)
+        self._find_carried(cycle.program)
+
+    def _find_carried(self, program: _Traced) -> None:
+        """The rows that outlive each draw: all that the rest of the step can know of the past."""
+        windows = {
+            pc: int(operation["jump"])
+            for pc, operation in enumerate(program.operations)
+            if operation["kind"] == Op.WINDOW
+        }
+        constant, live = np.zeros((2, program.size), bool)
+        for rows in [ZERO, *(rows for rows, _ in program.constants)]:
+            constant[rows] = True
+        live[self.top.out] = True
+        landings: dict[int, Any] = {}
+        for pc in range(len(program.operations) - 1, self.top.pc, -1):
+            if draw := self.draws.get(pc):
+                live[draw.out] = False
+                draw.carried = np.flatnonzero((live & ~constant)[: program.sizes[pc]])
+            if pc in windows:  # it may be shut
+                live |= landings[windows[pc]]
+            live[program.writes[pc]] = False
+            live[program.reads[pc]] = True
+            if pc in windows.values():
+                landings[pc] = live.copy()
+
+    def begin(self, step: int, lanes: int) -> "Lanes":
+        return Lanes(self, step, lanes)
+
+    def inward(self, states: Reals) -> Reals:
+        """Flat states as the census's values."""
+        return states.reshape(len(states), self.places, -1).swapaxes(1, 2)
+
+    def outward(self, values: Reals) -> Reals:
+        return values.swapaxes(1, 2).reshape(len(values), -1)
+
+
+class Lanes:
+    """The machine's tables for one batch. Index it with rows."""
+
+    def __init__(self, stepper: Stepper, step: int, lanes: int) -> None:
+        self._draws = stepper.draws
+        self._worker = Worker(stepper.engine, stepper._job, stepper._record, lanes)
+        self._worker.machine["last"], self._worker.machine["step"] = 1, step
+
+    def __getitem__(self, rows: Rows) -> Reals:
+        return self._worker.tables[rows].swapaxes(0, 1)
+
+    def __setitem__(self, rows: Rows, values: Reals) -> None:
+        self._worker.tables[rows] = values.swapaxes(0, 1)
+
+    def after(self, draw: Draw) -> Iterator[Draw]:
+        """The later draws, and last the census. Set each one's `out` before taking the next."""
+        worker, machine = self._worker, self._worker.machine
+        run, machine["pc"] = worker.entry.load(), draw.pc + 1
+        while True:
+            status, pc = Status(run(address_of(machine), 0)), int(machine["pc"])
+            if status == Status.FAULT or pc not in self._draws:
+                worker.handle(status, pc)
+                continue
+            yield self._draws[pc]
+            if self._draws[pc].kind == "census":
+                return
+            machine["pc"] = pc + 1
