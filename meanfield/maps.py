@@ -1,12 +1,15 @@
 """A model's deterministic map as a function on arrays, for analysis."""
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecogen.base import checks
-from ecogen.base.checks import NON_NEGATIVE, Reals
+from ecogen.base.checks import NON_NEGATIVE, Integers, Reals
 from ecogen.base.errors import EcogenError
 from ecogen.lifecycle.engine import Engine, Job
+from ecogen.lifecycle.environment import Varied
 from ecogen.lifecycle.model import Model
 from ecogen.meanfield.cycles import MapCycle
 
@@ -21,6 +24,68 @@ class Map:
     def __init__(self, model: Model, *, scale: float | None = None, seed: int = 0) -> None:
         self.model, self.seed, self.scale = model, seed, scale or 1.0
         self._engine = Engine(MapCycle(model, self.scale, whole=scale is not None))
+
+    @property
+    def cost(self) -> float:
+        """A rough count of the arithmetic in one step of one state; a Python rule counts high."""
+        program = self._engine.cycle.program
+        return float(program.cost * program.places + 5000 * len(program.callbacks))
+
+    def _job(self, batch: Reals, steps: Integers, start: int, replicates: ArrayLike) -> Job:
+        return Job(
+            replicates=np.broadcast_to(np.asarray(replicates, np.int64), len(batch)),
+            start=start,
+            stop=int(steps[-1]),
+            times=steps,
+            seed=self.seed,
+            states=batch * self.scale,
+            bare=True,
+        )
+
+    def _engine_for(self, members: Integers) -> Engine:
+        """The same program, with some of the values of its `Varied` rates."""
+        if not self._engine.cycle.varied:
+            return self._engine
+        engine = copy.copy(self._engine)
+        engine.cycle = copy.copy(engine.cycle)
+        engine.cycle.varied = [Varied(np.asarray(v.values)[members]) for v in engine.cycle.varied]
+        return engine
+
+    def attempt(
+        self, batch: Reals, times: Integers, start: int, members: Integers, catch: bool = False
+    ) -> tuple[Reals, dict[int, EcogenError]]:
+        """Like `orbit`, unchecked, but a state that meets a fault gets NaN and spares the rest.
+
+        `members` picks each state's value of a `Varied` rate. With `catch` the
+        records are the harvest since the time before. The faults are by row.
+        """
+        faults: dict[int, EcogenError] = {}
+        out: Reals | None = None
+        waiting = [np.arange(len(batch))]
+        while waiting:
+            rows = waiting.pop()
+            job = self._job(batch[rows], times, start, 0)
+            job.bare = not catch
+            outcome = self._engine_for(members[rows]).run(job)
+            records = outcome.census
+            if catch:
+                records = outcome.tallies[..., 2:].reshape(records.shape)
+            if out is None:
+                out = records
+            else:
+                out[rows] = records
+            if outcome.error is None:
+                continue
+            if not isinstance(outcome.error, EcogenError):
+                raise outcome.error
+            left = rows[outcome.reached < job.stop]
+            out[left] = np.nan
+            if len(left) == 1:
+                faults[int(left[0])] = outcome.error
+            else:
+                waiting += [part for part in np.array_split(left, 4) if len(part)]
+        assert out is not None
+        return (out if self.scale == 1 else out / self.scale), faults
 
     def orbit(
         self,
@@ -44,16 +109,7 @@ class Map:
         batch = given.reshape(-1, *shape)
         if not len(batch):
             return np.empty((0, len(steps), *shape))
-        job = Job(
-            replicates=np.broadcast_to(np.asarray(replicates, np.int64), len(batch)),
-            start=start,
-            stop=int(steps[-1]),
-            times=steps,
-            seed=self.seed,
-            states=batch * self.scale,
-            bare=True,
-        )
-        outcome = self._engine.run(job, threads)
+        outcome = self._engine.run(self._job(batch, steps, start, replicates), threads)
         if outcome.error is not None:
             raise outcome.error
         densities = outcome.census if self.scale == 1 else outcome.census / self.scale

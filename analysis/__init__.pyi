@@ -1,0 +1,12 @@
+from . import crosses as crosses
+from . import stochastic as stochastic
+from .derivatives import jacobian as jacobian
+from .estimates import Estimate as Estimate
+from .exponents import lyapunov as lyapunov
+from .exponents import lyapunov_spectrum as lyapunov_spectrum
+from .invasibility import invasion as invasion
+from .orbits import Attractor as Attractor
+from .orbits import attractor as attractor
+from .steady import Equilibria as Equilibria
+from .steady import Equilibrium as Equilibrium
+from .steady import equilibria as equilibria

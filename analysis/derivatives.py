@@ -1,0 +1,92 @@
+"""Jacobians of the map, by differences that never leave the non-negative states."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecogen.analysis.system import RECORD, Mask, System
+from ecogen.base import checks
+from ecogen.base.checks import Reals
+from ecogen.base.errors import EcogenError, LimitError
+from ecogen.lifecycle.model import Model
+
+MAX_JACOBIAN = 1000  # classes times places
+STEP = 1e-6
+
+
+def check_size(system: System, what: str) -> None:
+    if system.size > MAX_JACOBIAN:
+        raise LimitError(
+            f"{what} needs the Jacobian, but the state has {system.size:,} classes and places and "
+            f"the limit is {MAX_JACOBIAN:,}. lyapunov and invasion work at any size, and "
+            "dispersion gives the stability of a grid's uniform state."
+        )
+
+
+def slopes(
+    system: System, states: Reals, directions: Reals, now: int, step: float = STEP
+) -> tuple[Reals, Reals]:
+    """The map's derivative at each state along its own non-negative direction, and the step used.
+
+    A step shrinks until the map is nearly linear over it: one old fish can outspawn a stock.
+    """
+    base = system.step(states, now)
+    sizes = step * np.where(states.any(axis=1), states.max(axis=1), 1e-3 * system.scale)
+    out, rows = np.empty_like(states), np.arange(len(states))
+    for _ in range(10):
+        move = sizes[rows, None] * directions[rows]
+        moved = system.step(np.concatenate([states[rows] + move, states[rows] + 2 * move]), now)
+        near, far = moved.reshape(2, len(rows), -1) - base[rows]
+        out[rows] = (4 * near - far) / (2 * sizes[rows, None])
+        bend = np.abs(far - 2 * near).max(axis=1)
+        rows = rows[bend > 100 * step * np.abs(near).max(axis=1) + 1e-13 * base[rows].max(axis=1)]
+        if not len(rows):
+            break
+        sizes[rows] /= 30
+    return out, sizes
+
+
+def jacobians(system: System, states: Reals, among: Mask, now: int, step: float = STEP) -> Reals:
+    """[state, to, from] over the classes `among`, all at the one time `now`."""
+    units = np.eye(system.size)[among]
+    out = np.empty((len(states), len(units), len(units)))
+    chunk = max(1, RECORD // 8 // max(units.size, 1))
+    for first in range(0, len(states) if len(units) else 0, chunk):
+        part = states[first : first + chunk]
+        pairs = part.repeat(len(units), axis=0), np.tile(units, (len(part), 1))
+        columns = slopes(system, *pairs, now, step)[0][:, among]
+        out[first : first + chunk] = columns.reshape(len(part), len(units), -1).transpose(0, 2, 1)
+    return out
+
+
+def is_smooth(system: System, state: Reals, among: Mask, now: int) -> bool:
+    """Whether small changes add up. They do not where rare sexuals can mate only each other."""
+    units = np.eye(system.size)[among]
+    columns, sizes = slopes(system, np.tile(state, (len(units), 1)), units, now)
+    weights = system.uneven[among] * sizes / sizes.max() / len(units)
+    together = slopes(system, state[None], (weights @ units)[None], now)[0][0]
+    doubt = 1e-4 * (weights @ np.abs(columns)).max() + 1e-8
+    return bool(np.abs(together - weights @ columns).max() <= doubt)
+
+
+def jacobian(model: Model, state: ArrayLike | None = None, *, step: int | None = None) -> Reals:
+    """The matrix [to, from] of the map's derivatives, over the flattened state.
+
+    Derivatives are taken towards higher density, and are good to about 1e-8 of the largest.
+
+    Args:
+        model: Any model that the map can run.
+        state: Where to take it; by default the model's start.
+        step: Which step's map, in a model that changes; by default the one after its last change.
+    """
+    system = System(model)
+    check_size(system, "This")
+    if step is None:
+        system.require_constant("Without `step`, the Jacobian")
+    states = system.start[None] if state is None else system.states("state", state)
+    if len(states) > 1:
+        raise EcogenError(f"jacobian takes one state, not {len(states)}. Call it for each.")
+    now = system.onset if step is None else checks.whole("step", step)
+    out = np.zeros((system.size, system.size))
+    out[np.ix_(system.possible, system.possible)] = jacobians(system, states, system.possible, now)
+    system.insist(out)
+    return out

@@ -1,0 +1,171 @@
+"""A model as a dynamical system: flat states in batches, its clock, and the types within it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecogen.base import checks
+from ecogen.base.checks import NON_NEGATIVE, Integers, Reals
+from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.parts import expect
+from ecogen.lifecycle.crowding import Rule
+from ecogen.lifecycle.environment import Random
+from ecogen.lifecycle.model import Model
+from ecogen.lifecycle.rates import Schedule
+from ecogen.meanfield.maps import Map
+
+MAX_ONSET = 10_000_000  # steps that are run to reach a model's last change
+MAX_ORBIT = 10_000_000  # steps of one orbit
+RECORD = 8_000_000  # reals of orbit held at once
+_WORK = 2e9  # arithmetic that a default analysis spends on one orbit
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Types:
+    """What can invade or be lost: lineages, clones of a trait, and alleles of the focal loci.
+
+    `shares` [type, class] is the part of an individual that counts for a type: 1/2 for a
+    heterozygote. Types of one `group` are alternatives; group 0 holds lineages and clones.
+    """
+
+    labels: tuple[str, ...]
+    shares: Reals
+    groups: Integers
+
+    @cached_property
+    def carriers(self) -> Mask:
+        return self.shares > 0
+
+    def named(self, chosen: Mask) -> tuple[str, ...]:
+        return tuple(label for label, on in zip(self.labels, chosen, strict=True) if on)
+
+    def only(self, chosen: Mask) -> Mask:
+        """The classes that carry no other types than these."""
+        return np.asarray(~self.carriers[~chosen].any(axis=0))
+
+
+class System:
+    """The map on states [batch, class]. A state that meets a fault becomes NaN, and stays so.
+
+    From step `onset` the model no longer changes, except that it repeats every `season` steps.
+    A `forced` one never repeats: its environment is random, or a rule reads the step.
+    """
+
+    def __init__(self, model: Model, seed: int = 0) -> None:
+        self.model = expect("model", model, Model, "a Model, such as catalogue.heteropatry()")
+        self.seed = checks.whole("seed", seed)
+        self.map, self.size = Map(model, seed=self.seed), model.axes.size
+        self.start = model.start.ravel()
+        self.possible: Mask = model.axes.outward(model.possible).ravel()
+        plans = list(model.walk(Schedule))
+        changes = [stage.stop or stage.start for stage in model.stages]
+        self.onset = max([0, *changes, *(max(p.steps) for p in plans if not p.period)])
+        self.season = math.lcm(*(plan.period for plan in plans if plan.period))
+        self.forced = any(model.walk(Random)) or any(rule.timed for rule in model.walk(Rule))
+        self.faults: dict[int, EcogenError] = {}
+        if self.onset > MAX_ONSET:
+            raise LimitError(
+                f"The model last changes at step {self.onset:,}; analysis waits {MAX_ONSET:,} at "
+                "most. Move the change earlier, or leave it out."
+            )
+
+    @property
+    def constant(self) -> bool:
+        return self.season == 1 and not self.forced
+
+    def require_constant(self, what: str) -> None:
+        if not self.constant:
+            cause = "varies with time" if self.forced else f"repeats every {self.season} steps"
+            raise EcogenError(
+                f"{what} needs an environment that comes to rest, but this model's {cause}. Hold "
+                "the rate constant, or use attractor, lyapunov and invasion, which follow it."
+            )
+
+    def budget(self, steps: int | None, usual: int = 20_000) -> int:
+        """The steps that an orbit may take: as asked, or fewer for a costly model."""
+        if steps is not None:
+            return checks.whole("steps", steps, 100, MAX_ORBIT)
+        return int(np.clip(_WORK / self.map.cost, min(600, usual), usual))
+
+    def states(self, name: str, given: ArrayLike) -> Reals:
+        """A user's state, or batch of them, checked and flattened."""
+        states, shape = checks.array(name, given, NON_NEGATIVE), self.model.axes.shape
+        if shape not in (states.shape, states.shape[1:]) or not states.size:
+            raise EcogenError(f"{name} has shape {states.shape}, but a state has shape {shape}.")
+        return states.reshape(-1, self.size)
+
+    def shaped(self, states: Reals) -> Reals:
+        return states.reshape((*states.shape[:-1], *self.model.axes.shape))
+
+    def run(
+        self, states: Reals, now: int, lags: ArrayLike, members: Integers, catch: bool = False
+    ) -> Reals:
+        """[batch, lag, class]: the states so many steps after time `now`, or the catch."""
+        times = now + np.atleast_1d(np.asarray(lags, np.int64))
+        sound = np.isfinite(states).all(axis=1)
+        if not len(states) or not sound.all():
+            out = np.full((len(states), len(times), self.size), np.nan)
+            if sound.any():
+                out[sound] = self.run(states[sound], now, lags, members[sound], catch)
+            return out
+        out, faults = self.map.attempt(states, times, now, members, catch)
+        self.faults.update({int(members[row]): fault for row, fault in faults.items()})
+        return out.reshape(len(states), len(times), self.size)
+
+    def step(self, states: Reals, now: int | None = None, members: Integers | None = None) -> Reals:
+        members = np.zeros(len(states), np.int64) if members is None else members
+        return self.run(states, self.onset if now is None else now, 1, members)[:, 0]
+
+    def insist(self, values: ArrayLike) -> None:
+        """Raise the fault behind any NaN."""
+        if np.isnan(values).any() and self.faults:
+            raise next(reversed(self.faults.values()))
+
+    @cached_property
+    def uneven(self) -> Reals:
+        """Weights near 1 by class. Even ones can sit on a symmetry that nothing else reaches."""
+        return np.asarray(self.possible * (0.5 + (np.arange(1, self.size + 1) * 0.618034) % 1))
+
+    @cached_property
+    def scale(self) -> float:
+        """A total density that is natural to the model."""
+        return float(self.start.sum()) or 1.0
+
+    @cached_property
+    def types(self) -> Types:
+        model, axes, genome = self.model, self.model.axes, self.model.genome
+        lineages, genotypes, sexes, _ = axes.classes
+        found: list[tuple[str, Reals, int]] = []
+
+        def add(label: str, table: Reals, group: int) -> None:
+            found.append((label, axes.outward(table).ravel() * self.possible, group))
+
+        each = np.eye(genotypes).reshape(-1, 1, genotypes, 1, 1, 1)
+        for i, name in enumerate(model.lineages or [""]):
+            lineage = np.eye(lineages)[i].reshape(-1, 1, 1, 1, 1)
+            if genome.trait.size and self._breeds_true(lineage * each[genotypes // 2]):
+                for value, table in zip(genome.classes, each, strict=True):
+                    add(f"{name or 'clone'} {value}", lineage * table, 0)
+            elif lineages > 1 or not genome.focal.size:
+                add(name or "population", lineage, 0)
+        copies = genome.copies(sexes) / genome.ploidy
+        alleles = np.flatnonzero(np.isin(genome.allele_loci, genome.focal))
+        for allele, held in zip(alleles, copies, strict=True):
+            label, locus = genome.allele_labels[allele], int(genome.allele_loci[allele])
+            if label in model.lineages:
+                label = f"{genome.names[locus]}:{label}"
+            add(label, held[None, :, :, None, None], 1 + locus)
+        labels, shares, groups = zip(*found, strict=True)
+        return Types(labels, np.array(shares), np.array(groups))
+
+    def _breeds_true(self, table: Reals) -> bool:
+        """Whether a middling phenotype of one lineage has young of its own kind alone."""
+        own = self.model.axes.outward(table).ravel() * self.possible
+        probes = np.outer([0, 1e-6 * self.scale / own.sum()], own)
+        without, with_it = self.step(probes)
+        return not (with_it != without)[own == 0].any()

@@ -1,0 +1,115 @@
+"""Figures of a map's long-run behaviour: attractors, eigenvalues, invasion and phase planes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ecogen.base.checks import Reals
+from ecogen.plots import style
+from ecogen.plots.style import Figure, plain
+
+MARKERS = "os^Dv<>P"
+_NAMED = 8  # more series than this get no legend
+
+
+def draw_series(ax: Axes, abundance: pd.DataFrame, period: int | None) -> None:
+    """Each type that is there, over a few periods or the first steps."""
+    shown = abundance.loc[:, abundance.max() > 1e-9 * abundance.to_numpy().max()]
+    steps = np.arange(max(12, 2 * period + 1) if period else min(len(shown), 60))
+    colours = style.colours(shown.shape[1])
+    for k, (name, values) in enumerate(shown.items()):
+        look: dict[str, Any] = {"color": colours[k], "marker": MARKERS[k % 8], "ms": 3, "lw": 1}
+        named = plain(name) if shown.shape[1] <= _NAMED or k in (0, len(colours) - 1) else None
+        ax.plot(steps, values.to_numpy()[steps % len(shown)], label=named, **look)
+    if shown.empty:
+        ax.text(0.5, 0.5, "extinct", ha="center", color=style.GREY, transform=ax.transAxes)
+    else:
+        ax.set_ylim(0, 1.25 * shown.to_numpy()[: len(steps)].max() or 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.label(ax, title="On the attractor", x="step", y="density")
+    style.legend(ax, ncols=4, loc="upper center", columnspacing=1)
+
+
+def draw_return(ax: Axes, totals: Reals, period: int | None) -> None:
+    totals = np.append(totals, totals[0]) if period or len(totals) == 1 else totals
+    top = 1.08 * totals.max() or 1
+    ax.plot([0, top], [0, top], color=style.GREY, lw=0.8, ls=":")
+    ax.plot(totals[:-1], totals[1:], "o", ms=6 if len(totals) < 70 else 1.2, clip_on=False)
+    ax.set(xlim=(0, top), ylim=(0, top))
+    style.label(ax, title="Return map", x="total density", y="total density a step later")
+
+
+def draw_invasion(ax: Axes, exponents: "pd.Series[float]") -> None:
+    values, at = exponents.to_numpy(float), np.arange(len(exponents))
+    finite = np.isfinite(values)
+    errors = np.array([exponents.attrs["error"][name] for name in exponents.index])
+    colours = [style.BLUE if value > 0 else style.VERMILION for value in values[finite]]
+    ax.bar(at[finite], values[finite], 0.6, yerr=errors[finite], color=colours)
+    for k in at[~finite]:
+        text = "+inf: never lost" if values[k] > 0 else str(values[k])
+        ax.text(k, 0, f" {text}", rotation=90, ha="center", va="bottom", color=style.GREY)
+    ax.axhline(0, color=style.INK, lw=0.8)
+    ticks = at[:: -(-len(at) // 12)]
+    names = [plain(exponents.index[k]) for k in ticks]
+    ax.set_xticks(ticks, names, rotation=90 * (len(at) > 5))
+    ax.set_xlim(-0.7, len(at) - 0.3)
+    style.label(ax, title="Invasion when rare", x="type", y="log growth per step")
+
+
+def draw_eigenvalues(ax: Axes, spectra: Mapping[str, Any]) -> None:
+    turn = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    ax.plot(turn.real, turn.imag, color=style.GREY, lw=0.8)
+    for k, (name, values) in enumerate(spectra.items()):
+        look: dict[str, Any] = {"mfc": "none", "ms": 6 if len(values) < 20 else 4, "ls": ""}
+        ax.plot(values.real, values.imag, marker=MARKERS[k % 8], label=plain(name), **look)
+    ax.set_aspect("equal", "datalim")
+    style.label(ax, title="Eigenvalues at the equilibria", x="real part", y="imaginary part")
+    style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
+
+
+def attractor_figure(
+    abundance: pd.DataFrame, totals: Reals, period: int | None, title: str
+) -> Figure:
+    made, (left, right) = style.figure(1, 2, size=(10, 4))
+    draw_series(left, abundance, period)
+    draw_return(right, totals, period)
+    style.heading(made, title)
+    return made
+
+
+def isocline_figure(curves: Mapping[str, Sequence[Reals]], limits: Reals, title: str) -> Figure:
+    made, (ax,) = style.figure(size=(5.6, 5.2))
+    for (name, pieces), colour, dash in zip(
+        curves.items(), style.PALETTE, ("-", "--"), strict=False
+    ):
+        for k, piece in enumerate(pieces):
+            named = None if k else plain(f"{name} just replaces itself")
+            ax.plot(*piece.T, color=colour, ls=dash, label=named)
+    first, second = curves
+    ax.set(xlim=(0, limits[0]), ylim=(0, limits[1]))
+    style.label(ax, title=title, x=f"density of {first}", y=f"density of {second}")
+    style.legend(ax, loc="upper right")
+    return made
+
+
+def basin_figure(starts: pd.DataFrame, fates: Any, names: Sequence[str], title: str) -> Figure:
+    """Each start, by its first two types, marked by where it ends."""
+    made, (ax,) = style.figure(size=(8.5, 5))
+    x, two = starts.iloc[:, 0].to_numpy(), starts.shape[1] > 1
+    y = starts.iloc[:, 1].to_numpy() if two else fates + 1
+    kinds = [*zip(range(len(names)), names, style.colours(len(names)), strict=True)]
+    for k, name, colour in [*kinds, (-1, "undecided", style.INK)]:
+        if (chosen := fates == k).any():
+            marker = MARKERS[k % 8] if k >= 0 else "x"
+            named = plain(name) if k < 12 else None
+            ax.plot(x[chosen], y[chosen], marker, color=colour, ms=4, label=named)
+    if not two:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    across = f"start: density of {starts.columns[1]}" if two else "attractor"
+    style.label(ax, title=title, x=f"start: density of {starts.columns[0]}", y=across)
+    style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    return made
