@@ -1,54 +1,89 @@
 """From a MODEL argument and its `--set` changes to a model, its run settings and its family."""
 
 import dataclasses
+import inspect
 import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from ecogen import picks
+from ecogen.base import checks, limits
 from ecogen.base.errors import EcogenError, unknown
+from ecogen.base.parts import brief
 from ecogen.base.toml import Document, parse_toml, parse_value, read_toml
-from ecogen.experiments import catalogue  # noqa: F401
+from ecogen.changes import change
 from ecogen.experiments.registry import ENTRIES
 from ecogen.lifecycle import modelfile
 from ecogen.lifecycle.model import Model
+from ecogen.lifecycle.modelkeys import locating, match, spelling
 
+if TYPE_CHECKING:
+    from ecogen.runs.formats import History
 
-def _put(data: Any, path: list[str], value: Any) -> Any:
-    if not path:
-        return value
-    if isinstance(data, dict):
-        return {**data, path[0]: _put(data.get(path[0]), path[1:], value)}
-    items = data.tolist() if isinstance(data, np.ndarray) else data
-    if not (isinstance(items, list | tuple) and path[0].isdigit() and int(path[0]) < len(items)):
-        raise EcogenError(f"{data!r} has no element {path[0]}.")
-    return [_put(x, path[1:], value) if i == int(path[0]) else x for i, x in enumerate(items)]
+_DEMES = (".yaml", ".yml")
+_UNKNOWN_KEY = re.compile(r"Unknown (\w+ )*key\b")
+_WHOLE = {
+    "steps": (0, limits.MAX_STEPS),
+    "replicates": (1, limits.MAX_STEPS),
+    "seed": (0, float("inf")),
+    "threads": (1, 1024),
+    "every": (1, limits.MAX_STEPS),
+}
 
 
 @dataclass(frozen=True)
 class Family:
-    """`family(**parameters)` is the model with those changed. Names are those of `--set`."""
+    """`family(**parameters)` is the model with those changed. Names are those of `--set`.
+
+    It can be pickled, and carries the tables that it has read.
+    """
 
     document: Document
-    changes: tuple[tuple[str, Any], ...] = ()
 
-    def _data(self, changes: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-        data = self.document.data
-        if "model" in data:
-            data = ENTRIES[data["model"]].defaults | data.get("parameters", {})
-        for name, value in changes:
-            data = _put(data, re.findall(r"[^.\[\],]+", name), value)
-        return data
+    def changed(self, name: str, value: Any, cause: str) -> "Family":
+        entry = picks.picked(self.document)
+        return Family(change(self.document, name, value, cause, entry.defaults if entry else None))
 
     def __call__(self, /, **parameters: Any) -> Model:
-        data = self._data((*self.changes, *parameters.items()))
-        if "model" not in self.document.data:
-            return modelfile.read_model(dataclasses.replace(self.document, data=data))
-        given = {key: modelfile.decode(self.document, item, (key,)) for key, item in data.items()}
-        return ENTRIES[self.document.data["model"]].build(**given)
+        family = self
+        for name, value in parameters.items():
+            family = family.changed(name, value, f"{name}={brief(value)[:60]}")
+        if entry := picks.picked(family.document):
+            return picks.build(family.document, entry)
+        try:
+            return modelfile.read_model(family.document)
+        except EcogenError as error:
+            # A misspelt path shows only now, and must read like a misspelt name.
+            place, _, problem = str(error).partition(": ")
+            if place in family.document.changed.values() and _UNKNOWN_KEY.match(problem):
+                raise EcogenError(f"{problem[:-1]} (in {place}).") from None
+            raise
+
+
+@dataclass(frozen=True)
+class HistoryFamily:
+    """The models of one Demes graph. Its parameters are the options of `read_demes`."""
+
+    path: str
+    options: Mapping[str, Any]
+
+    def history(self, /, **parameters: Any) -> "History":
+        from ecogen.runs.formats import read_demes
+
+        known, options = list(inspect.signature(read_demes).parameters)[1:], {}
+        for typed, value in {**self.options, **parameters}.items():
+            if (name := spelling(typed, known)) is None:
+                raise unknown("option of a Demes graph", typed, known)
+            if name == "fitness":
+                value = modelfile.decode(parse_toml("", "--set fitness"), value, (name,))
+            options[name] = value
+        return read_demes(self.path, **options)
+
+    def __call__(self, /, **parameters: Any) -> Model:
+        return self.history(**parameters).model
 
 
 @dataclass(frozen=True)
@@ -57,23 +92,72 @@ class Resolved:
 
     model: Model
     run: Mapping[str, Any]
-    family: Family
+    family: Family | HistoryFamily
+
+    @property
+    def tables(self) -> list[Path]:
+        """The table files that the model was read from."""
+        read = self.family.document.tables if isinstance(self.family, Family) else {}
+        return [file for file, *_ in read]
+
+
+def _run_table(document: Document) -> dict[str, Any]:
+    section, entry = spelling("run", document.data) or "run", picks.picked(document)
+    table, run = document.data.get(section, {}), dict[str, Any](entry.run if entry else {})
+    misplaced = dict.fromkeys(entry.defaults if entry else (), "Move it under [parameters].")
+    typed = match(document, table, (section,), modelfile.RUN_KEYS, "run setting", misplaced)
+    with locating(document, table, (section,)):
+        for name, key in typed.items():
+            if name == "engine":
+                run[name] = checks.choice(name, table[key], ("individuals", "counts", "meanfield"))
+            elif name == "scale":
+                run[name] = checks.number(name, table[key], checks.POSITIVE)
+            else:
+                run[name] = checks.whole(name, table[key], *_WHOLE[name])
+    return run
+
+
+def _pairs(changes: Iterable[str] | None) -> list[tuple[str, Any, str]]:
+    """The name, the value and the flag as typed."""
+    pairs = []
+    for typed in changes or ():
+        name, equals, text = typed.partition("=")
+        cause = f"--set {typed if len(typed) < 80 else typed[:77] + '...'}"
+        if not equals:
+            raise EcogenError(f"{cause}: write name=value with no spaces, as in --set r=3.")
+        try:
+            pairs.append((name.strip(), parse_value(text), cause))
+        except EcogenError as error:
+            raise EcogenError(f"{cause}: {error}") from None
+    return pairs
+
+
+def _document(argument: str) -> Document:
+    name = spelling(argument, ENTRIES)
+    if name and (name == argument or not os.path.isfile(argument)):
+        return dataclasses.replace(parse_toml("", name), data={"model": name})
+    if Path(argument).suffix.lower() in (".nc", ".csv", ".tsv", ".xlsx", ".parquet", ".vcf", ".py"):
+        raise EcogenError(f"{argument} is not a model. Give a catalogue name or a TOML file.")
+    if argument.isidentifier() and not os.path.exists(argument):
+        raise unknown("model", argument, [*ENTRIES, *sorted(map(str, Path().glob("*.toml")))])
+    return read_toml(argument)
 
 
 def resolve(argument: str, changes: Iterable[str] | None = None) -> Resolved:
-    """Read a catalogue name or a model file, with changes such as "r.0=3"."""
-    if argument in ENTRIES:
-        document = parse_toml(f"model = '{argument}'", argument)
-    elif os.path.exists(argument) or "." in argument:
-        document = read_toml(argument)
-    else:
-        raise unknown("model", argument, ENTRIES)
-    pairs = [change.partition("=") for change in changes or ()]
-    family = Family(document, tuple((name, parse_value(text)) for name, _, text in pairs))
-    suggested = ENTRIES[document.data["model"]].run if "model" in document.data else {}
-    return Resolved(family(), {**suggested, **document.data.get("run", {})}, family)
+    """Read a catalogue name, a model file or a Demes graph, with changes such as "r.0=3"."""
+    if Path(argument).suffix.lower() in _DEMES:
+        graphs = HistoryFamily(argument, {name: value for name, value, _ in _pairs(changes)})
+        history = graphs.history()
+        return Resolved(history.model, {"steps": history.steps, "scale": history.scale}, graphs)
+    family = Family(_document(argument))
+    for name, value, cause in _pairs(changes):
+        family = family.changed(name, value, cause)
+    run = _run_table(family.document)
+    return Resolved(family(), run, family)
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """The model of a model file."""
-    return Family(read_toml(path))()
+    """The model of a TOML file, which picks it from the catalogue or spells it out."""
+    document = read_toml(path)
+    _run_table(document)
+    return Family(document)()

@@ -23,6 +23,8 @@ _CORNER = re.compile(
     r"(from|to|source|origin|patch|site|deme|population|niche|name|id|age|time|step)\b.*|.*[\\/].*",
     re.IGNORECASE,
 )
+# Labels such as AA and Aa, which differ by letter case alone.
+_GENOTYPE = re.compile(r"(([a-z])/?\2\W?)+", re.IGNORECASE)
 
 
 class Sheet:
@@ -179,7 +181,13 @@ def read_matrix(
     With `square`, rows and columns must name the same things: the columns are put in the order
     of the rows, and labels on the columns alone serve for both.
     """
-    grid = read_grid(path, sheet, decimal)
+    return matrix_of(read_grid(path, sheet, decimal), low=low, high=high, square=square)
+
+
+def matrix_of(
+    grid: Grid, *, low: float | None = None, high: float | None = None, square: bool = False
+) -> tuple[list[str] | None, list[str] | None, NDArray[np.float64]]:
+    """As `read_matrix`, from a file that has been read."""
     first, *body = grid.rows
     has_header = bool(body) and _is_header(first, body)
     if has_header and all(len(row.cells) == len(first.cells) + 1 for row in body):
@@ -224,7 +232,11 @@ def read_matrix(
         for row, name in zip(body, rows, strict=True):
             if _fold(name) not in position:
                 raise grid.error(row, f"this row has no column. {unknown('label', name, columns)}")
-        matrix = np.ascontiguousarray(matrix[:, [position[_fold(name)] for name in rows]])
+        exact = {name: index for index, name in enumerate(columns)}
+        order = [exact.get(name, position[_fold(name)]) for name in rows]
+        if len(set(order)) < len(order):
+            raise grid.error(first, "rows and columns differ in letter case. Label both alike.")
+        matrix = np.ascontiguousarray(matrix[:, order])
     return rows or columns, rows or columns, matrix
 
 
@@ -290,9 +302,10 @@ def _labels(grid: Grid, cells: list[tuple[Row, Cell]]) -> list[str]:
         label = _read(grid, row, cell, "labels", _text)
         if is_summary(label):
             raise grid.error(row, f"{label!r} looks like a total. Remove its column.")
-        if _fold(label) in labels:
+        key = label if _GENOTYPE.fullmatch(label) else _fold(label)
+        if key in labels:
             raise grid.error(row, f"the label {label!r} is used twice. Rename or remove one.")
-        labels[_fold(label)] = label
+        labels[key] = label
     return list(labels.values())
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -16,7 +16,7 @@ from ecogen.base.reading import read_text
 
 MAX_NESTING = 32
 
-_Keys = tuple[str | int, ...]
+Keys = tuple[str | int, ...]
 
 _TOKEN = re.compile(
     r"""(?P<comment>\#[^\n]*)
@@ -73,22 +73,37 @@ _PARSER_REMEDIES = (
 
 @dataclass(frozen=True)
 class Document:
-    """Parsed TOML. `path` is None if it did not come from a file."""
+    """Parsed TOML. `path` is None if it did not come from a file.
+
+    `changed` says what has replaced the value at a key path, such as "--set r=3". `tables` keeps
+    the tables that the document names, so that each is read once and travels with it;
+    `cells` says which of their cells the value at a key path was taken from.
+    """
 
     data: dict[str, Any]
     path: Path | None
     source: str
     _text: str = field(repr=False)
+    changed: Mapping[Keys, str] = field(default_factory=dict)
+    tables: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
+    cells: dict[Keys, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def changed_by(self, *keys: str | int) -> str | None:
+        """The change that the value at a key path comes from, if it is not the file's."""
+        found = [cause for path, cause in self.changed.items() if keys[: len(path)] == path]
+        return found[-1] if found else None
 
     def where(self, *keys: str | int) -> str:
         """Say "file, line N" for a key path, or for the longest start of it that the file has."""
-        for length in range(len(keys), 0, -1):
-            if line := self._lines.get(keys[:length]):
-                return f"{self.source}, line {line}"
-        return self.source
+        if cause := self.changed_by(*keys):
+            return cause
+        lines = (self._lines.get(keys[:length]) for length in range(len(keys), 0, -1))
+        place = next((f"{self.source}, line {line}" for line in lines if line), self.source)
+        inside = [cause for path, cause in self.changed.items() if path[: len(keys)] == keys]
+        return f"{place}, with {' '.join(inside)}" if inside else place
 
     @cached_property
-    def _lines(self) -> dict[_Keys, int]:
+    def _lines(self) -> dict[Keys, int]:
         return _Locator(self._text).lines
 
 
@@ -230,12 +245,12 @@ class _Locator:
     """Walks valid TOML and notes the line of each key path, which tomllib does not keep."""
 
     def __init__(self, text: str) -> None:
-        self.lines: dict[_Keys, int] = {}
+        self.lines: dict[Keys, int] = {}
         self._tokens = self._scan(text)
         self._token, self._line = "", 1
         self._take()
-        table: _Keys = ()
-        latest: dict[_Keys, int] = {}  # The current index of each [[array]].
+        table: Keys = ()
+        latest: dict[Keys, int] = {}  # The current index of each [[array]].
         while self._token:
             if self._token == "\n":
                 self._take()
@@ -257,26 +272,26 @@ class _Locator:
         self._token, self._line = next(self._tokens, ("", self._line))
         return taken
 
-    def _note(self, keys: _Keys) -> None:
+    def _note(self, keys: Keys) -> None:
         for length in range(1, len(keys) + 1):
             self.lines.setdefault(keys[:length], self._line)
 
-    def _key(self) -> _Keys:
+    def _key(self) -> Keys:
         typed = ""
         while self._token not in ("=", "]", ""):
             typed += self._take()
-        keys: _Keys = ()
+        keys: Keys = ()
         level = tomllib.loads(f"{typed} = 0")
         while level:
             ((name, level),) = level.items()
             keys += (name,)
         return keys
 
-    def _header(self, latest: dict[_Keys, int]) -> _Keys:
+    def _header(self, latest: dict[Keys, int]) -> Keys:
         self._take()
         is_array = self._token == "[" and self._take()
         *parents, name = self._key()
-        keys: _Keys = ()
+        keys: Keys = ()
         for parent in parents:
             keys += (parent,)
             if keys in latest:
@@ -290,12 +305,12 @@ class _Locator:
             self._take()
         return keys
 
-    def _pair(self, table: _Keys) -> None:
+    def _pair(self, table: Keys) -> None:
         keys = table + self._key()
         self._take()
         self._value(keys)
 
-    def _value(self, keys: _Keys) -> None:
+    def _value(self, keys: Keys) -> None:
         self._note(keys)
         if self._token not in ("[", "{"):
             while self._token not in (",", "]", "}", "\n", ""):

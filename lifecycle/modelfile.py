@@ -1,161 +1,320 @@
-"""A model spelled out in TOML. The file is data: nothing in it is executed."""
+"""Reading a model that is spelled out in TOML. The file is data: nothing in it is executed."""
 
 import dataclasses
-import json
-import re
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
-import numpy as np
-
 from ecogen.base import checks
 from ecogen.base.errors import EcogenError, unknown
-from ecogen.base.parts import Part
-from ecogen.base.toml import Document, parse_toml
-from ecogen.lifecycle.crowding import Rule
+from ecogen.base.parts import Part, expect
+from ecogen.base.toml import Document, Keys, parse_toml
+from ecogen.genetics.genome import Genome
+from ecogen.lifecycle.axes import Axes
 from ecogen.lifecycle.model import Model
-from ecogen.lifecycle.rates import OPERATIONS, Formula, Table, combine, tabulate
+from ecogen.lifecycle.modelkeys import Located, check_format, entry, fold, locating, match, spelling
+from ecogen.lifecycle.modeltables import Axis, Reference, find_axis, numbered
+from ecogen.lifecycle.modeltext import encode, inline, write_model
+from ecogen.lifecycle.rates import OPERATIONS, Rate, Schedule, Table, combine, tabulate
+from ecogen.lifecycle.stages import Stage
+from ecogen.worlds.grid import Grid, Kernel
+from ecogen.worlds.places import Niches, Patch, Patches, World
 
-FORMAT = 1
-Keys = tuple[str | int, ...]
+__all__ = ["Decoder", "decode", "encode", "inline", "parse_model", "read_model", "write_model"]
 
-_IMPLIED = {"genome": "genome", "loci": "locus"}  # keys whose tables need no `kind`
+RUN_KEYS = ("engine", "steps", "scale", "replicates", "seed", "threads", "every")
 
-
-def encode(value: Any) -> Any:
-    """A part or a parameter as plain TOML data."""
-    if isinstance(value, Table):
-        values = value.array.tolist()
-        if value.labels:
-            values = dict(zip(value.labels, values, strict=True))
-        return {"by": list(value.axes), "values": values} if value.axes else values
-    if isinstance(value, Formula):
-        return {value.operation: [encode(value.left), encode(value.right)]}
-    if isinstance(value, Rule):
-        return {"kind": value.kind, "name": value.name}
-    if isinstance(value, Part):
-        kind = {} if value.kind in _IMPLIED.values() else {"kind": value.kind}
-        return kind | encode(value.settings())
-    if isinstance(value, dict):
-        return {key: encode(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [encode(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+# The keys whose tables need no `kind`, and those that hold only one family of kinds.
+_IMPLIED = {"genome": "genome", "loci": "locus", "mating": "pools", "load": "load"}
+_FAMILIES: dict[str, type[Part]] = {"stages": Stage, "world": World, "kernel": Kernel}
+_AXES = ("world", "genome", "lineages", "lineage_axis", "sexes", "ages")
+_MISPLACED = {
+    **dict.fromkeys(RUN_KEYS, "Move it under [run]."),
+    **dict.fromkeys(
+        ("initial", "lineages", "sexes", "ages", "founding"),
+        "Move it to the top of the file, above the first [section].",
+    ),
+}
 
 
-class _Located(EcogenError):
-    """An error that already names its line."""
+def _stepping_stones(names: Any, ring: Any = False) -> Patches:
+    return Patches.stepping_stones(names, ring=checks.flag("ring", ring))
+
+
+def _check_type(name: str, annotation: Any, value: Any) -> None:
+    """Parts make text of anything, and take a table's keys for a list."""
+    text = isinstance(value, str | int) and not isinstance(value, bool)
+    if annotation in (str, str | None) and not text:
+        raise EcogenError(f"{name} is {reprlib.repr(value)}, but must be text in quotes.")
+    listed = isinstance(value, list)
+    if name in ("names", "lineages", "alleles") and listed:
+        for item in value:
+            _check_type(f"One of {name}", str, item)
+    if name in ("edges", "loci", "steps") and not (listed or (name == "loci" and text)):
+        raise EcogenError(f"{name} is {reprlib.repr(value)}, but must be a list in [brackets].")
+
+
+class Decoder:
+    """Makes the parts of a document. `labels` holds the axes that its tables may go by."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.labels: dict[str, Sequence[Any]] = {}
+        self.dims: tuple[str, ...] = ()
+        self.parameters: dict[str, Any] = {}  # those of [parameters] that have been used
+        self._part: tuple[str, Mapping[str, Any]] = "", {}  # being made: its kind and values so far
+
+    def __call__(self, value: Any, keys: Keys) -> Any:
+        """The parts in a value of the document, which stands at the path `keys`."""
+        if isinstance(value, list):
+            if not any(isinstance(item, list | dict) for item in value):
+                return value
+            return [self(item, (*keys, i)) for i, item in enumerate(value)]
+        if not isinstance(value, dict):
+            return value
+        with locating(self.document, value, keys):
+            return self._table(value, keys)
+
+    def _table(self, table: dict[str, Any], keys: Keys) -> Any:
+        name = next((fold(key) for key in reversed(keys) if isinstance(key, str)), "")
+        typed = {fold(key) for key in table}
+        if "kind" in typed:
+            return self._kind(entry(table, "kind"), table, keys, _FAMILIES.get(name, Part))
+        if "file" in typed:
+            return self.read(Reference(self.document, table, keys), name)
+        if "parameter" in typed:
+            return self._parameter(table, keys)
+        if name not in _FAMILIES and typed & {"by", "values"} and "steps" not in typed:
+            return self._by(table, keys)
+        if typed & set(OPERATIONS):
+            return self._arithmetic(table, keys)
+        if name in _IMPLIED or "steps" in typed:
+            return self._kind(_IMPLIED.get(name, "schedule"), table, keys, Part)
+        if name in _FAMILIES:
+            raise EcogenError(
+                f'This section needs a line kind = "...". Choose from: '
+                f"{', '.join(self._kinds(_FAMILIES[name]))}."
+            )
+        forms = ("kind", "by", "values", "file", "parameter", *OPERATIONS)
+        raise EcogenError(
+            f"{unknown('key', next(iter(table), ''), forms)} A value is like "
+            '{ by = "genotype", values = [...] }, { kind = "noise", mean = 1, sd = 0.1 } or '
+            "{ multiply = [...] }."
+        )
+
+    def _by(self, table: dict[str, Any], keys: Keys) -> Rate:
+        typed = match(self.document, table, keys, ("by", "values"), "key")
+        if len(typed) < 2:
+            raise EcogenError('Give both by and values: { by = "genotype", values = [...] }.')
+        by, values = table[typed["by"]], table[typed["values"]]
+        axes = checks.names("by", [by] if isinstance(by, str) else by)
+        axes = tuple(spelling(axis, self.labels) or axis for axis in axes)
+        keys = (*keys, typed["values"])
+        if isinstance(values, dict):
+            entries = [self(item, (*keys, label)) for label, item in values.items()]
+            return tabulate("values", entries, axes, labels=list(values))
+        return tabulate("values", self(values, keys), axes)
+
+    def _arithmetic(self, table: dict[str, Any], keys: Keys) -> Any:
+        (operation, typed), *more = match(self.document, table, keys, OPERATIONS, "key").items()
+        if more:
+            raise EcogenError(f"Give one operation here, and put {more[0][0]} inside its list.")
+        terms = self(table[typed], (*keys, typed))
+        if not isinstance(terms, list) or len(terms) < 2:
+            raise EcogenError(f"{operation} needs a list of two or more rates.")
+        rate = reduce(lambda a, b: combine(operation, a, b), terms)
+        return float(rate.array) if isinstance(rate, Table) and not rate.axes else rate
+
+    def _parameter(self, table: dict[str, Any], keys: Keys) -> Any:
+        typed = table[match(self.document, table, keys, ["parameter"], "key")["parameter"]]
+        section = spelling("parameters", self.document.data) or "parameters"
+        given = self.document.data.get(section, {})
+        if keys[0] == section or not given:
+            raise EcogenError(
+                "A parameter is defined under [parameters], and used in the stages of a model "
+                "that is spelled out."
+            )
+        if (name := spelling(str(typed), given)) is None:
+            raise unknown("parameter", typed, given)
+        self.parameters[name] = self(given[name], (section, name))
+        return self.parameters[name]
+
+    @staticmethod
+    def _kinds(family: type[Part]) -> list[str]:
+        found = [kind for kind, part in Part.kinds.items() if issubclass(part, family)]
+        found += ["stepping_stones"] * issubclass(Patches, family)
+        return sorted(set(found) - {"model", "table", "formula"})
+
+    def _kind(self, typed: Any, table: dict[str, Any], keys: Keys, family: type[Part]) -> Any:
+        if (kind := spelling(str(typed), kinds := self._kinds(family))) is None:
+            where = self.document.where(*keys, spelling("kind", table) or "kind")
+            raise Located(f"{where}: {unknown('kind', typed, kinds)}")
+        make: Callable[..., Any]
+        types: dict[str, Any]
+        if kind == "stepping_stones":
+            make, types, needed = _stepping_stones, {"names": Any, "ring": bool}, ["names"]
+        else:
+            make = Part.kinds[kind]
+            fields = [f for f in dataclasses.fields(make) if f.name != "function"]
+            types = {f.name: f.type for f in fields} | {"both_ways": bool}
+            needed = [f.name for f in fields if f.default is dataclasses.MISSING]
+            if make is not Patches:
+                del types["both_ways"]
+        values = self._values(kind, table, keys, types, ["kind"])
+        if make is Grid and "shape" not in values and "habitat" in values:
+            values["shape"] = checks.array("habitat", values["habitat"]).shape
+        if checks.flag("both_ways", values.pop("both_ways", False)):
+            values["edges"] = _both_ways(values.get("edges", []))
+        for name in needed:
+            if name not in values:
+                raise EcogenError(f"The {kind} needs `{name}`. Add {name} = ... to it.")
+        return make(**values)
+
+    def _values(
+        self,
+        kind: str,
+        table: dict[str, Any],
+        keys: Keys,
+        types: Mapping[str, Any],
+        others: Sequence[str],
+    ) -> dict[str, Any]:
+        """The decoded values of the keys in `types`, in their order; `others` are passed over."""
+        typed = match(self.document, table, keys, [*types, *others], f"{kind} key", _MISPLACED)
+        outer, values = self._part, dict[str, Any]()
+        for name in (name for name in types if name in typed):
+            self._part = kind, values
+            values[name] = self(table[typed[name]], (*keys, typed[name]))
+            _check_type(name, types[name], values[name])
+        self._part = outer
+        return values
+
+    def axis(self, name: str) -> Axis:
+        """An axis of the model, or one of the second axes that some rates have."""
+        kind, values = self._part
+        labels = dict(self.labels)
+        if kind == "patches" and "names" in values:
+            labels = dict(Niches(values["names"]).axes)
+            labels = dict.fromkeys(("patch", "place"), labels["niche"])
+        if "place" in labels:
+            labels["to"] = labels["place"]
+        if values.get("along") in labels:
+            labels["competitor"] = labels[values["along"]]
+        return find_axis(name, labels)
+
+    def read(self, file: Reference, key: str) -> Any:
+        """What a table file stands for as the value of `key`."""
+        kind, values = self._part
+        if key == "names":
+            return file.names("niche" if kind == "niches" else "patch")
+        if key == "edges":
+            return file.edges(self._places())
+        if "column" in file.options or len(file.by) not in (0, 2):
+            axes = [self.axis(name) for name in file.by if fold(name) != "step"]
+            steps, array = file.values(axes)
+            names = [axis.name for axis in axes]
+            if steps is None:
+                return array if key == "positions" else Table(array, names)
+            tables = [Table(each, names) for each in array]
+            return Schedule(steps, tables, period=file.options.get("period"))
+        if file.by:
+            axes = [self.axis(name) for name in file.by]
+            return Table(file.matrix(lambda side, _: axes[side]), [axis.name for axis in axes])
+
+        def sides(side: int, typed: list[str]) -> Axis:
+            if key == "habitat":
+                return numbered("yx"[side], typed)
+            if kind == "move" or key in ("oviposition", "sources"):
+                return self._places()
+            if key == "initial" and len(self.dims) == 2:
+                return self.axis(self.dims[side])
+            if key == "preference":
+                return self.axis("phenotype" if "phenotype" in self.labels else "genotype")
+            if kind == "load" and "along" in values:
+                return self.axis(values["along"])
+            if kind == "locus" and "alleles" in values:
+                return Axis("allele", values["alleles"])
+            raise EcogenError(
+                "Say what the table's labels are: by = [rows, columns] for a matrix, or "
+                'column = "..." and by = "..." for one column.'
+            )
+
+        return file.matrix(sides)
+
+    def _places(self) -> Axis:
+        places = self.axis("place")
+        return Axis("niche" if "niche" in self.labels else "patch", places.labels)
+
+    def _learn_axes(self, given: Mapping[str, Any]) -> None:
+        """Tables are matched to the axes before the model can be made."""
+        world = expect("world", given.get("world", Patch()), World, "Niches, Patches or a Grid")
+        genome = expect("genome", given.get("genome", Genome()), Genome, "a Genome([Locus('A')])")
+        axes = Axes(
+            world,
+            genome,
+            checks.names("lineages", given.get("lineages", ())),
+            str(given.get("lineage_axis", "lineage")),
+            checks.flag("sexes", given.get("sexes", False)),
+            checks.whole("ages", given["ages"], 1, 100_000) if "ages" in given else None,
+        )
+        loci = [genome.names[locus] for locus in genome.focal]
+        self.dims = tuple(axes.labels)
+        self.labels = {**{name: genome.locus_genotypes(name)[0] for name in loci}, **axes.labels}
+        if len(axes.place_axes) == 1:
+            self.labels["place"] = axes.labels[axes.place_axes[0]]
+
+    def model(self) -> Model:
+        document, data = self.document, self.document.data
+        types = {f.name: f.type for f in dataclasses.fields(Model) if f.name != "parameters"}
+        section = spelling("parameters", data) or "parameters"
+        named = data.get(section, {})
+        match(document, named, (section,), named if isinstance(named, dict) else (), "parameter")
+        every = [*types, "format", "parameters", "run", "model"]
+        with locating(document, data, ()):
+            values = self._values("model file", data, (), {n: types.pop(n) for n in _AXES}, every)
+            self._learn_axes(values)
+            values |= self._values("model file", data, (), types, every)
+            if "stages" not in values:
+                raise EcogenError(
+                    'The file holds no model. Pick one from the catalogue with model = "..." at '
+                    "the top (see `ecogen list`), or spell one out in [[stages]] sections."
+                )
+            if "initial" not in values:
+                raise EcogenError("The model needs its start. Add initial = ... at the top.")
+            if document.path:
+                values.setdefault("name", document.path.stem)
+            model = Model(**values, parameters=self.parameters or None)
+        for name in (name for name in named if name not in self.parameters):
+            raise Located(
+                f"{document.where(section, name)}: nothing uses the parameter {name!r}. "
+                f"Write {{ parameter = {inline(name)} }} where it belongs, or remove it."
+            )
+        return model
+
+
+def _both_ways(edges: Sequence[Any]) -> list[Any]:
+    listed = {(str(edge[0]), str(edge[1])) for edge in edges}
+    for a, b in sorted(listed):
+        if a != b and (b, a) in listed:
+            raise EcogenError(f"both_ways would double the edges between {a} and {b}. Keep one.")
+    return [*edges, *([b, a, *rest] for a, b, *rest in edges if a != b)]
 
 
 def decode(document: Document, value: Any, keys: Keys) -> Any:
     """The parts in a value of the document, which stands at the path `keys`."""
-    if isinstance(value, list):
-        if not any(isinstance(item, list | dict) for item in value):
-            return value
-        return [decode(document, item, (*keys, i)) for i, item in enumerate(value)]
-    if not isinstance(value, dict):
-        return value
-    try:
-        return _part(document, value, keys)
-    except _Located:
-        raise
-    except EcogenError as error:
-        raise _Located(f"{document.where(*keys)}: {error}") from None
-
-
-def _part(document: Document, table: dict[str, Any], keys: Keys) -> Any:
-    def inner(key: str) -> Any:
-        return decode(document, table[key], (*keys, key))
-
-    if table.keys() == {"by", "values"}:
-        axes = [table["by"]] if isinstance(table["by"], str) else table["by"]
-        if isinstance(labelled := table["values"], dict):
-            values = decode(document, list(labelled.values()), (*keys, "values"))
-            return tabulate("values", values, axes, labels=list(labelled))
-        return tabulate("values", inner("values"), checks.names("by", axes))
-    if len(table) == 1 and (operation := next(iter(table))) in OPERATIONS:
-        if not isinstance(terms := inner(operation), list) or len(terms) < 2:
-            raise EcogenError(f"{operation} needs a list of two or more rates.")
-        return reduce(lambda a, b: combine(operation, a, b), terms)
-    name = next((key for key in reversed(keys) if isinstance(key, str)), "")
-    if (kind := table.get("kind", _IMPLIED.get(name))) is None:
-        raise EcogenError(
-            f'{name} needs a kind = "...", or is a table like '
-            '{ by = "genotype", values = [...] } or { multiply = [...] }.'
-        )
-    part = Part.kinds[checks.choice("kind", kind, Part.kinds.keys() - {"model"})]
-    return _build(document, part, {k: v for k, v in table.items() if k != "kind"}, keys)
-
-
-def _build(document: Document, part: type[Part], table: dict[str, Any], keys: Keys) -> Any:
-    fields = {
-        f.name: f for f in dataclasses.fields(part) if f.name not in ("function", "parameters")
-    }
-    for key in table.keys() - fields.keys():
-        raise _Located(f"{document.where(*keys, key)}: {unknown(f'{part.kind} key', key, fields)}")
-    for name, field in fields.items():
-        if field.default is dataclasses.MISSING and name not in table:
-            raise EcogenError(f"The {part.kind} needs `{name}`.")
-    return part(**{key: decode(document, value, (*keys, key)) for key, value in table.items()})
+    return Decoder(document)(value, keys)
 
 
 def read_model(document: Document) -> Model:
     """The model that a document spells out. Its [run] table is the caller's."""
-    version = checks.whole(f"{document.where('format')}: format", document.data.get("format", 1), 1)
-    if version > FORMAT:
-        raise EcogenError(
-            f"{document.where('format')}: the file has format {version}, and this release reads "
-            f"up to {FORMAT}. Upgrade ecogen."
+    check_format(document)
+    if typed := spelling("model", document.data):
+        raise Located(
+            f"{document.where(typed)}: this file picks a model from the catalogue. "
+            "Read it with ecogen.read_model(path)."
         )
-    table = {key: value for key, value in document.data.items() if key not in ("format", "run")}
-    try:
-        model: Model = _build(document, Model, table, ())
-    except _Located:
-        raise
-    except EcogenError as error:
-        stage = re.match(r"Stage (\d+)", str(error))
-        keys: Keys = ("stages", int(stage[1]) - 1) if stage else (str(error).split()[0],)
-        raise EcogenError(f"{document.where(*keys)}: {error}") from None
-    return model
+    return Decoder(document).model()
 
 
 def parse_model(text: str) -> Model:
     return read_model(parse_toml(text))
-
-
-def inline(value: Any) -> str:
-    """A TOML value. Rows of a long array get a line each, so that a matrix reads as one."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        items = [inline(item) for item in value]
-        if value and isinstance(value[0], list | dict) and sum(map(len, items)) > 80:
-            return (
-                "[\n"
-                + "".join(
-                    f"    {item},\n".replace("\n", "\n    ", item.count("\n")) for item in items
-                )
-                + "]"
-            )
-        return f"[{', '.join(items)}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _pair(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else inline(key)} = {inline(value)}"
-
-
-def _section(table: dict[str, Any], path: str = "") -> list[str]:
-    nested = {key: table[key] for key in ("world", "genome", "loci", "stages") if table.get(key)}
-    lines = [_pair(key, value) for key, value in table.items() if key not in nested]
-    for key, value in nested.items():
-        header = f"[{path}{key}]" if isinstance(value, dict) else f"[[{path}{key}]]"
-        for entry in [value] if isinstance(value, dict) else value:
-            lines += ["", header, *_section(entry, f"{path}{key}.")]
-    return lines
-
-
-def write_model(model: Model) -> str:
-    settings = {key: value for key, value in model.settings().items() if key != "parameters"}
-    settings["initial"] = settings.pop("initial")
-    return "\n".join(_section({"format": FORMAT, **encode(settings)})) + "\n"

@@ -1,12 +1,12 @@
 from contextlib import suppress
 
 import pytest
-import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecogen.base.errors import EcogenError, LimitError
 from ecogen.base.toml import parse_toml, parse_value, read_toml
+from ecogen.lifecycle.modeltext import inline
 
 MODEL = '''note = """5%
 [run]
@@ -127,7 +127,13 @@ VALUES = st.recursive(
 @settings(derandomize=True, deadline=None, max_examples=50, database=None)
 @given(st.dictionaries(AWKWARD, VALUES, max_size=3), st.booleans())
 def test_valid_toml_is_unchanged_and_its_keys_are_found(data, multiline):
-    text = tomli_w.dumps(data, multiline_strings=multiline) + "\n[last]\nb = 5%"
+    def written(value):
+        if not (multiline and isinstance(value, str)):
+            return inline(value)
+        return '"""\n' + "\n".join(inline(line)[1:-1] for line in value.split("\n")) + '"""'
+
+    lines = [f"{inline(key)} = {written(value)}" for key, value in data.items()]
+    text = "\n".join([*lines, "[last]", "b = 5%"])
     document = parse_toml(text, "m")
     assert document.data == data | {"last": {"b": 0.05}}
     assert all("line" in document.where(key) for key in data)

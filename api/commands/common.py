@@ -12,12 +12,15 @@ default None, so that `settings` can tell a flag from what the model's file says
 
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from ecogen.base.errors import EcogenError
 
 if TYPE_CHECKING:
     from ecogen.resolve import Resolved
@@ -89,6 +92,13 @@ def settings(
 
     After those come the command's own `defaults`, then those of `simulate`. A seed may be None.
     """
+    from ecogen.resolve import HistoryFamily
+
+    if isinstance(chosen.family, HistoryFamily) and flags.get("scale") not in (None, 1):
+        raise EcogenError(
+            "A Demes graph counts individuals, so it takes no --scale. To shrink its sizes and "
+            "times together, use --set rescale=10."
+        )
     known = {**_DEFAULTS, **(defaults or {}), **chosen.run}
     return {name: known.get(name) if flag is None else flag for name, flag in flags.items()}
 
@@ -131,7 +141,7 @@ def _with_index(frame: Any) -> Any:
 def _cell(value: Any) -> str:
     if isinstance(value, float) and not math.isnan(value):
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "-" if plain(value) is None else " ".join(str(value).split())
+    return "-" if plain(value) is None else re.sub(r"[\x00-\x1f\x7f]", " ", str(value))
 
 
 def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:

@@ -1,0 +1,167 @@
+"""`ecogen run`: simulate a model, or take a saved run on."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ecogen.base.errors import EcogenError
+from ecogen.commands import common
+from ecogen.commands.common import note
+
+if TYPE_CHECKING:
+    from ecogen.agents.population import Population
+    from ecogen.lifecycle.model import Model
+    from ecogen.runs.results import Run
+
+
+def _file(flag: str, help: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=help, show_default=False)
+
+
+def _founded(
+    model: "Model", vcf: str, samples: str | None, scale: float
+) -> "tuple[Model, Population]":
+    """A model without loci takes those of the file."""
+    from ecogen.runs.formats import read_vcf
+
+    genome = model.genome
+    sampled = read_vcf(vcf, samples=samples, focal=[genome.names[k] for k in genome.focal])
+    for sentence in sampled.notes:
+        note(sentence)
+    if not genome.loci:
+        kept = {k: v for k, v in model.settings().items() if k not in ("initial", "genome")}
+        model = sampled.model(kept.pop("stages"), scale=scale, **kept)
+    return model, sampled.founders(model)
+
+
+def _check_same(saved: "Run", path: str, asked: dict[str, Any]) -> None:
+    """A job that starts again goes on from its checkpoint; another job must not."""
+    held = {name: getattr(saved, name) for name in ("model", "engine", "scale", "seed", "every")}
+    if saved.engine != "meanfield":
+        held["replicates"] = saved.reached.size
+    different = [name for name in held if asked.get(name) not in (None, held[name])]
+    if "founders" in asked:
+        people = saved._founders and saved._founders.population, asked["founders"]
+        ours, theirs = (p is not None and (p.slots.tobytes(), p.rows.tobytes()) for p in people)
+        different += ["founders"] * (ours != theirs)
+    if different:
+        raise EcogenError(
+            f"{path} holds a run that differs in its {' and '.join(different)}. A saved run goes "
+            "on only as it began. For a new run, name the model and another checkpoint."
+        )
+
+
+def _finish(work: Callable[[], "Run"], outs: list[str], checkpoint: str | None) -> "Run":
+    """Do the work. If it is stopped, save what it had."""
+    from ecogen.commands import outputs
+
+    try:
+        return work()
+    except BaseException as error:
+        run = getattr(error, "run", None)
+        if run is not None:
+            note(f"Stopped early; {int((run.reached == run.steps).sum())} replicates had finished.")
+            # The checkpoint holds the last state from which the run can go on.
+            others = [p for p in outs if os.path.realpath(p) != os.path.realpath(checkpoint or "")]
+            for problem in outputs.write(run, others):
+                note(problem)
+            saved = checkpoint or next((p for p in outs if p.lower().endswith(".nc")), None)
+            if saved and not isinstance(error, Exception):
+                note(f"To go on: ecogen run {saved}")
+            elif not (saved or outs):
+                note("With --out, a stopped run saves what it has recorded.")
+        raise
+
+
+def command(
+    model: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="A name from `ecogen list`, a TOML model file, a Demes graph in YAML, or a "
+            "saved run (.nc) to take on.",
+        ),
+    ],
+    changes: common.Changes = None,
+    engine: common.Engine = None,
+    steps: common.Steps = None,
+    scale: common.Scale = None,
+    replicates: common.Replicates = None,
+    seed: common.Seed = None,
+    threads: common.Threads = None,
+    every: common.Every = None,
+    out: Annotated[
+        list[str] | None,
+        _file(
+            "--out",
+            "Save the run (.nc), its table (.csv, .parquet), a picture (.png, .svg, .pdf, .gif) "
+            "or the last genotypes (.vcf, .gen). May be repeated.",
+        ),
+    ] = None,
+    checkpoint: Annotated[
+        str | None, _file("--checkpoint", "Keep the run in this .nc file, and go on from it.")
+    ] = None,
+    checkpoint_every: Annotated[
+        int | None, common.whole_option("--checkpoint-every", "Write the checkpoint every N steps.")
+    ] = None,
+    founders: Annotated[
+        str | None, _file("--founders", "Start from the individuals of this VCF file.")
+    ] = None,
+    samples: Annotated[
+        str | None, _file("--samples", "A table of each founder's patch, sex or age.")
+    ] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Simulate a model, print a summary and save the records."""
+    from ecogen.base import checks
+    from ecogen.commands import outputs
+    from ecogen.commands.summary import print_summary, summarise
+    from ecogen.resolve import resolve
+    from ecogen.runs.files import load
+    from ecogen.runs.simulate import ENGINES, resume, simulate
+
+    outs, inputs, saved = out or [], list[object]([founders, samples]), None
+    flags: dict[str, Any] = {"scale": scale, "replicates": replicates, "seed": seed, "every": every}
+    flags["engine"] = None if engine is None else checks.choice("engine", engine, ENGINES)
+    if samples and not founders:
+        raise EcogenError("--samples describes the individuals of a VCF file. Give --founders too.")
+    if model.lower().endswith(".nc"):
+        if changes or founders:
+            raise EcogenError("A saved run goes on as it began. Drop --set and --founders.")
+        _check_same(saved := load(model), model, flags)
+        if checkpoint is None and not (saved.complete and steps in (None, saved.steps)):
+            checkpoint = next((path for path in outs if path.lower().endswith(".nc")), model)
+        asked: dict[str, Any] = {"model": saved.model, "engine": saved.engine, "steps": steps}
+    else:
+        if checkpoint_every is not None and checkpoint is None:
+            raise EcogenError("--checkpoint-every needs a file. Give --checkpoint run.nc too.")
+        chosen = resolve(model, changes)
+        asked = common.settings(chosen, steps=steps, threads=threads, **flags)
+        threads = asked.pop("threads")
+        asked |= {"model": chosen.model, "founders": None}
+        inputs += chosen.tables
+        if founders:
+            asked["model"], asked["founders"] = _founded(
+                chosen.model, founders, samples, asked["scale"]
+            )
+        if checkpoint and os.path.isfile(os.path.expanduser(checkpoint)):
+            _check_same(saved := load(checkpoint), checkpoint, asked)
+            note(f"Going on from {checkpoint}.")
+    outputs.check(outs, asked["model"], asked["engine"], inputs)
+    how: dict[str, Any] = {"threads": 1 if threads is None else threads, "progress": True}
+    how |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every if checkpoint else None}
+    if saved is None:
+        keep = bool(checkpoint) or outputs.needs_individuals(outs)
+        run = _finish(partial(simulate, **asked, **how, keep_individuals=keep), outs, checkpoint)
+    elif saved.complete and asked["steps"] in (None, saved.steps):
+        run = saved
+    else:
+        run = _finish(partial(resume, saved, asked["steps"], **how), outs, checkpoint)
+    # Files first: a closed pipe must not cost the run.
+    problems = outputs.write(run, outs)
+    (common.print_json if as_json else print_summary)(summarise(run))
+    if problems:
+        raise EcogenError("\n".join(problems))

@@ -1,0 +1,104 @@
+"""What `ecogen run` prints: how a run began and how it ended."""
+
+from typing import Any
+
+import numpy as np
+
+from ecogen.commands.common import print_table
+from ecogen.runs.results import Run
+
+_ROWS = 12  # an axis with more labels is left out of the printed table
+
+
+def _mean(values: Any) -> float | None:
+    """Over those that have a value: a frequency has none where nobody is left."""
+    known = np.asarray(values)[~np.isnan(values)]
+    return float(known.mean()) if known.size else None
+
+
+def _change(ends: Any) -> dict[str, Any]:
+    """From [replicate, (start, end)] values."""
+    last = np.asarray(ends)[:, 1]
+    last = last[~np.isnan(last)]
+    low, high = np.quantile(last, [0.025, 0.975]) if last.size else (None, None)
+    return {"start": _mean(np.asarray(ends)[:, 0]), "end": _mean(last), "low": low, "high": high}
+
+
+def _losses(times: Any) -> dict[str, Any]:
+    when = np.asarray(times)[~np.isnan(times)]
+    return {"lost": when.size, "median_step_if_lost": np.median(when) if when.size else None}
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """Means over the replicates of a complete run; `low` to `high` holds 95% of them at the end."""
+    model, ends = run.model, {"time": [0, -1]}
+    density = run.density.isel(ends)
+    out: dict[str, Any] = {
+        "model": model.name,
+        **{name: getattr(run, name) for name in ("engine", "steps", "scale", "every", "seed")},
+        "replicates": density.sizes["replicate"],
+        "release": run.release,
+        "total": _change(density.sum(model.dims).values) | _losses(run.extinct.values),
+        "density": {},
+        "alleles": {},
+    }
+    for dim in (dim for dim in model.dims if dim not in ("y", "x")):
+        margin = density.sum([other for other in model.dims if other != dim]).values
+        rows = [_change(margin[..., k]) for k in range(margin.shape[-1])]
+        if model.lineages and dim == model.lineage_axis:
+            lost = run.lineage_lost.values
+            rows = [row | _losses(lost[:, k]) for k, row in enumerate(rows)]
+        out["density"][dim] = dict(zip(map(str, model.coords[dim]), rows, strict=True))
+        if dim == "phenotype":
+            heads = margin.sum(-1)
+            mean = margin @ np.array(model.coords[dim], float) / np.where(heads > 0, heads, np.nan)
+            out["mean_phenotype"] = _change(mean)
+    frequency, lost = run.allele_frequency.isel(ends), run.lost.values
+    focal = np.isin(frequency["locus"], [model.genome.names[k] for k in model.genome.focal])
+    for k in np.flatnonzero(focal):
+        row = _change(frequency.values[..., k]) | _losses(lost[:, k])
+        out["alleles"][str(frequency["allele"].values[k])] = row
+    if focal.size:
+        out["heterozygosity"] = _change(run.heterozygosity.isel(ends).values.mean(-1))
+    if (catch := run.catch.sum(["time", *model.dims]).values).any():
+        out["catch"] = float(catch.mean())
+    return out
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    count, drawn = summary["replicates"], summary["engine"] != "meanfield"
+    facts = [summary["engine"], f"{summary['steps']:,} steps"]
+    facts += [f"scale {summary['scale']:g}", f"{count:,} replicate{'s' * (count > 1)}"] * drawn
+    print(f"{summary['model']}: {', '.join(facts)}, seed {summary['seed']}\n")
+    rows, skipped = [("total density", summary["total"])], []
+    for axis, labelled in [*summary["density"].items(), ("", summary["alleles"])]:
+        if len(labelled) > _ROWS:
+            skipped.append(axis or "allele")
+        else:
+            what = f"  {axis}" if axis else "frequency of allele"
+            rows += [(f"{what} {label}", row) for label, row in labelled.items()]
+    for name, key in (
+        ("mean phenotype", "mean_phenotype"),
+        ("mean heterozygosity", "heterozygosity"),
+    ):
+        rows += [(name, summary[key])] if key in summary else []
+    header = ["", "start", "end"]
+    header += ["2.5%", "97.5%", "lost in", "median step"] if count > 1 else ["lost at step"]
+    keys = ["start", "end", *["low", "high", "lost"] * (count > 1), "median_step_if_lost"]
+    print_table([[name, *map(row.get, keys)] for name, row in rows], header)
+    notes = []
+    if count > 1:
+        notes.append(
+            "Start and end are means over the replicates, and the percentiles are at the end.\n"
+            "The median step is among the replicates with that loss."
+        )
+    if count > 1 and summary["total"]["lost"] and "heterozygosity" in summary:
+        notes.append("Frequencies leave out the replicates in which nobody is left.")
+    if "catch" in summary:
+        notes.append(
+            f"The catch over all steps is {summary['catch']:.4g}, as density times weight."
+        )
+    if skipped:
+        notes.append(f"--json also gives the values by {' and by '.join(skipped)}.")
+    if notes:
+        print("", *notes, sep="\n")
