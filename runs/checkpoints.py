@@ -57,6 +57,13 @@ def plan(path: str | os.PathLike[str] | None, every: Any, model: Model) -> Check
     return Checkpoints(check_output(path), every)
 
 
+def load_kernel(engine: str) -> None:
+    """Compile, if need be, while Ctrl-C can still cut that short."""
+    run_tables.load()
+    if engine == "individuals":
+        run_individuals.load()
+
+
 def give_founders(job: Job, founders: Individuals | None, engine: str, scale: float) -> None:
     if founders is not None and engine == "individuals":
         job.individuals = [founders] * len(job.replicates)
@@ -114,8 +121,7 @@ def carry_on(
 ) -> BaseException | None:
     """Fill in the run's own outcome up to its last step. Returns what stopped it, if anything."""
     outcome, error = run._outcome, None
-    # Compiling may take long, and Ctrl-C must not wait for it.
-    (run_individuals if run.engine == "individuals" else run_tables).load()
+    load_kernel(run.engine)
     every = (saving and saving.every) or max(run.steps, 1)
     first = (max(int(outcome.reached.min()), 0) // every + 1) * every
     with _held_signals(saving is not None) as heard:

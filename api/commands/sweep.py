@@ -1,0 +1,175 @@
+"""`ecogen sweep`: run a model over a grid or a table of parameter values."""
+
+import re
+import warnings
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ecogen.base.errors import EcogenError
+from ecogen.commands import common
+
+if TYPE_CHECKING:
+    from ecogen.runs.sweep_results import Sweep
+
+_SHOWN_ROWS = 60
+_SHOWN_DENSITIES = 6
+_SHOWN_FAILURES = 20
+
+
+def _span(text: str) -> list[Any]:
+    """Evenly spaced values, worked out exactly so that 0:1:11 holds 0.3 itself."""
+    from ecogen.base import checks
+    from ecogen.base.toml import parse_value
+    from ecogen.runs.sweep_points import MAX_POINTS
+
+    parts = [parse_value(part) for part in text.split(":")]
+    logarithmic = len(parts) == 4 and str(parts.pop()).lower() == "log"
+    if len(parts) != 3 or text.count(":") != 2 + logarithmic:
+        raise EcogenError("Write a range as FROM:TO:COUNT or FROM:TO:COUNT:log.")
+    allowed = checks.POSITIVE if logarithmic else checks.FINITE
+    low, high = checks.number("FROM", parts[0], allowed), checks.number("TO", parts[1], allowed)
+    gaps = checks.whole("COUNT, the number of values,", parts[2], 2, MAX_POINTS) - 1
+    if logarithmic:
+        values = [float(f"{low * (high / low) ** (k / gaps):.12g}") for k in range(gaps + 1)]
+    else:
+        first, last = Fraction(str(low)), Fraction(str(high))
+        values = [float(first + (last - first) * k / gaps) for k in range(gaps + 1)]
+    whole = all(value.is_integer() and abs(value) < 2**53 for value in values)
+    return [int(value) for value in values] if whole else values
+
+
+def _grid(options: list[str]) -> dict[str, list[Any]]:
+    from ecogen.base.toml import parse_value
+
+    grid: dict[str, list[Any]] = {}
+    for option in options:
+        name, _, text = (part.strip() for part in option.partition("="))
+        try:
+            if not (name and text):
+                raise EcogenError("Write NAME=FROM:TO:COUNT or NAME=a,b,c.")
+            if name in grid:
+                raise EcogenError(f"{name} is varied twice. Keep one.")
+            if ":" in text and not re.search(r"[\[{\"']", text):
+                grid[name] = _span(text)
+            else:
+                grid[name] = parse_value(f"[{text}]")
+        except EcogenError as error:
+            raise EcogenError(f"--vary {option}: {error}") from None
+    return grid
+
+
+def _show(result: "Sweep") -> None:
+    means = result.summary()
+    if "time" in means:
+        means = means.groupby("point").tail(1)
+    densities = [name for name in means.columns if name.startswith("density_")]
+    hidden = densities if len(densities) > _SHOWN_DENSITIES else []
+    settings = result.settings
+    print(f"Means over replicates at the last step ({settings['engine']}, seed {settings['seed']})")
+    common.print_frame(means.drop(columns=["point", *hidden]).head(_SHOWN_ROWS))
+    if len(means) > _SHOWN_ROWS:
+        print(f"... and {len(means) - _SHOWN_ROWS:,} more points; --json or --table gives all.")
+
+
+def _report_failures(result: "Sweep") -> None:
+    failures = result.failures
+    common.note(f"{len(failures):,} point{'s' * (len(failures) > 1)} failed; a rerun tries again:")
+    for row in failures.head(_SHOWN_FAILURES).drop(columns="point").to_dict("records"):
+        error = row.pop("error")
+        common.note(f"  {', '.join(f'{name}={value}' for name, value in row.items())}: {error}")
+    if len(failures) > _SHOWN_FAILURES:
+        common.note("  ... --json lists them all, and so does failures.json in the folder.")
+
+
+def _option(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+def command(
+    model: common.ModelName,
+    vary: Annotated[
+        list[str] | None,
+        _option(
+            "--vary",
+            "NAME=VALUES",
+            "FROM:TO:COUNT, FROM:TO:COUNT:log or a,b,c. Names are those of --set, or scale or "
+            "steps. Repeat it for a grid.",
+        ),
+    ] = None,
+    points: Annotated[
+        str | None, _option("--points", "TABLE", "A CSV, TSV or xlsx file, one point to a row.")
+    ] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The table's sheet.")] = None,
+    decimal: Annotated[
+        str | None, _option("--decimal", "MARK", "The table's decimal mark, . or ,")
+    ] = None,
+    changes: common.Changes = None,
+    engine: common.Engine = None,
+    steps: common.Steps = None,
+    scale: common.Scale = None,
+    replicates: common.Replicates = None,
+    seed: common.Seed = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="Keep the time series, not only the end.")
+    ] = False,
+    every: common.Every = None,
+    out: Annotated[
+        str | None,
+        _option("--out", "FOLDER", "Keep the results here. A rerun does only what is missing."),
+    ] = None,
+    table: Annotated[
+        str | None, _option("--table", "FILE", "Also write all rows as one .csv or .parquet.")
+    ] = None,
+    workers: Annotated[
+        int | None, common.whole_option("--workers", "Threads to use; one per core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
+    ] = None,
+    json: common.Json = False,
+) -> None:
+    """Run a model over a grid or a table of parameter values, with replicates.
+
+    Example: ecogen sweep peripheral --vary immigration=0:0.1:6 --vary scale=50,500 --out results
+
+    It exits with 1 if some points failed.
+    """
+    from ecogen.base.writing import check_output
+    from ecogen.resolve import resolve
+    from ecogen.runs.sweep_points import read_points
+    from ecogen.runs.sweeps import RUN_PARAMETERS, SweepWarning, sweep
+
+    if not vary and points is None:
+        raise EcogenError("There is nothing to sweep. Give --vary NAME=VALUES or --points TABLE.")
+    tables = (".csv", ".parquet")
+    if out is not None and table is None and out.lower().endswith(tables):
+        out, table = None, out
+    if table is not None and check_output(table).suffix.lower() not in tables:
+        raise EcogenError(f"Cannot tell the format of {table}. End it in .csv or .parquet.")
+    grid, chosen = _grid(vary or []), resolve(model, changes)
+    known = [*(chosen.model.parameters or ()), "initial", *RUN_PARAMETERS]
+    rows = None if points is None else read_points(points, known, sheet, decimal)
+    flags = {"engine": engine, "steps": steps, "scale": scale, "replicates": replicates}
+    options = common.settings(chosen, **flags, seed=seed)
+    if series or every is not None:
+        options |= common.settings(chosen, every=every) | {"record": "series"}
+    options |= {"out": out, "workers": workers, "client": scheduler, "progress": True}
+    try:
+        with warnings.catch_warnings(action="ignore", category=SweepWarning):
+            result = sweep(chosen.family, grid, points=rows, **options)
+    except KeyboardInterrupt:
+        if out is not None:
+            common.note(f"Stopped. {out} keeps what was finished; the same command goes on.")
+        raise
+    if table is not None:
+        result.save(table)
+    if json:
+        about = result.settings | {"folder": out, "complete": result.complete}
+        common.print_json(about | {"points": result.summary(), "failures": result.failures})
+    else:
+        _show(result)
+    if len(result.failures):
+        _report_failures(result)
+        raise typer.Exit(1)
