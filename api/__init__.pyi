@@ -45,6 +45,8 @@ from .runs.files import load as load
 from .runs.results import Run as Run
 from .runs.simulate import resume as resume
 from .runs.simulate import simulate as simulate
+from .runs.sweep_results import Sweep as Sweep
+from .runs.sweep_results import load_sweep as load_sweep
 from .runs.sweeps import sweep as sweep
 from .worlds.grid import Disc as Disc
 from .worlds.grid import Gaussian as Gaussian

@@ -1,6 +1,7 @@
 """The folder of a sweep, which docs/results.md sets out: writing to it, and reading it back."""
 
 import json
+import math
 import os
 import sys
 import time
@@ -139,7 +140,7 @@ class Writer:
         self.failures = read_failures(folder)
         self._written = dict(self.failures)
         self._waiting: dict[Any, list[tuple[Held, Any]]] = defaultdict(list)
-        self._bytes, self._flushed = 0, -_FLUSH_SECONDS
+        self._bytes, self._flushed = 0, -math.inf
         (folder / "pieces").mkdir(exist_ok=True)
         for stale in (*folder.glob(".partial-*"), *folder.glob("pieces/.partial-*")):
             with suppress(OSError):

@@ -6,10 +6,12 @@ import hashlib
 import inspect
 import json
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ecogen.base.errors import EcogenError
 from ecogen.lifecycle.crowding import Rule
@@ -26,19 +28,26 @@ def _digest(data: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def _constants(values: Iterable[Any]) -> list[Any]:
+    """Lists and dicts are left out, since a function may keep its notes in them."""
+    return [encode(v) for v in values if isinstance(v, int | float | str | tuple | np.ndarray)]
+
+
 def _code(function: Any) -> list[Any]:
     """A function's text without its comments, and the plain constants that it refers to."""
     if isinstance(function, functools.partial):
         return [_code(function.func), encode(function.args), encode(function.keywords)]
+    if inspect.isfunction(call := inspect.getattr_static(type(function), "__call__", None)):
+        return [_code(call), _constants(getattr(function, "__dict__", {}).values())]
     found: list[Any] = []
-    with suppress(OSError, TypeError, SyntaxError):
+    with suppress(OSError, TypeError, SyntaxError, AttributeError):
         if function.__name__ != "<lambda>":  # a lambda's source is the whole line around it
             found.append(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function)))))
     if inspect.isfunction(function):
         code, outer = function.__code__, inspect.getclosurevars(function)
         values = [*code.co_consts, *(function.__defaults__ or ())]
         values += [value for _, value in sorted({**outer.globals, **outer.nonlocals}.items())]
-        found += [code.co_names, [v for v in values if isinstance(v, int | float | str)]]
+        found += [code.co_names, _constants(values)]
         if len(found) == 2:
             found.append(code.co_code.hex())
     return found

@@ -120,7 +120,7 @@ def _standard_rows(run: Run, series: bool) -> Any:
 
 def _alone(run: Run, k: int) -> Run:
     held = {name: getattr(run._outcome, name) for name in Outcome.__dataclass_fields__}
-    outcome = Outcome(**{name: v if v is None else v[k : k + 1] for name, v in held.items()})
+    outcome = Outcome(**{name: v[k : k + 1] for name, v in held.items() if v is not None})
     return dataclasses.replace(run, _replicates=run._replicates[k : k + 1], _outcome=outcome)
 
 

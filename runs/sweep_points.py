@@ -5,7 +5,7 @@ import json
 import math
 import os
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -147,7 +147,7 @@ def _twins(values: Sequence[Any], name: str) -> tuple[int, int] | None:
 def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str | Mapping | set | frozenset) or not np.iterable(values):
         raise EcogenError(f"{name} is {reprlib.repr(values)}, but must be a list of values.")
-    if hasattr(values, "__len__"):
+    if isinstance(values, Sized):
         _check_size(len(values))
     if not (listed := [v.item() if isinstance(v, np.generic) else v for v in values]):
         raise EcogenError(f"{name} is empty. Give it at least one value.")

@@ -87,9 +87,9 @@ class Sweep:
         chosen = {checks.whole("A point's number", point, 0, last) for point in points}
         return self._read(sorted((chosen & self._held.keys()) - self._failures.keys()))
 
-    def _read(self, points: list[int]) -> pd.DataFrame:
+    def _read(self, points: list[int], shares: bool = False) -> pd.DataFrame:
         rows, wanted = sum(self._rows[point] for point in points), pyarrow.array(points, "int64")
-        tables = []
+        tables: list[Any] = []
         for path in sorted({path for point in points for path in self._files[point]}):
             table = sweep_folder.read_pieces(path, rows=True)[1]
             if not tables:
@@ -98,6 +98,7 @@ class Sweep:
                     "The table",
                     "Use summary(), or read some points at a time with to_frame(points).",
                 )
+            table = self._with_shares(table) if shares else table
             tables.append(table.filter(pyarrow.compute.is_in(table["point"], wanted)))
         if not tables:
             return self._frame([]).assign(replicate=np.zeros(0, int), seed=np.zeros(0, int))
@@ -107,11 +108,21 @@ class Sweep:
         except pyarrow.ArrowException:  # text at one point, and a number at another
             frame = pd.concat([table.to_pandas() for table in tables], ignore_index=True)
         source = pd.Series(np.repeat(np.arange(len(tables)), [len(table) for table in tables]))
-        frame = frame[source == source.groupby([frame["point"], frame["replicate"]]).transform("min")]
+        frame = frame[
+            source == source.groupby([frame["point"], frame["replicate"]]).transform("min")
+        ]
         return frame.sort_values(["point", "replicate"], kind="stable", ignore_index=True)
 
+    def _with_shares(self, table: Any) -> Any:
+        """File by file, since an allele that a point's model lacks was not kept there either."""
+        for k, name in enumerate(table.column_names):
+            if name.startswith(LOSSES) and name not in self._points.names:
+                table = table.set_column(k, f"share_{name}", [1.0 * (table[k].to_numpy() >= 0)])
+        return table
+
     def _batches(self) -> Iterator[list[int]]:
-        batch, rows = [], 0.0
+        batch: list[int] = []
+        rows = 0.0
         for point in self._sound():
             if rows > _BATCH_ROWS:
                 yield batch
@@ -128,14 +139,13 @@ class Sweep:
         """
         parts = []
         for batch in self._batches():
-            rows = self._read(batch)
-            keys = ["point", "time"] if "time" in rows else ["point"]
+            rows = self._read(batch, shares=self.settings["record"] == "final")
+            timed = self.settings["record"] == "series" or (
+                "time" in rows and rows.duplicated(["point", "replicate"]).any()
+            )
+            keys = ["point", "time"] if timed and "time" in rows else ["point"]
             values = rows.drop(columns=[*self._points.names, *keys, "replicate", "seed"])
             values = values.select_dtypes(["number", "bool"])
-            if self.settings["record"] == "final":
-                losses = [name for name in values.columns if name.startswith(LOSSES)]
-                values[losses] = values[losses].notna().astype(float)
-                values = values.rename(columns={name: f"share_{name}" for name in losses})
             groups = [rows[key] for key in keys]
             means = values.groupby(groups).mean()
             means.insert(0, "replicates", rows["replicate"].groupby(groups).nunique(), True)

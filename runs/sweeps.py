@@ -15,14 +15,14 @@ from typing import Any
 from ecogen.base import checks, limits
 from ecogen.base.errors import EcogenError, unknown
 from ecogen.base.release import RELEASE
-from ecogen.lifecycle.engine import Job, Progress
+from ecogen.lifecycle.engine import Progress
 from ecogen.lifecycle.model import Model
 from ecogen.runs import sweep_identity, sweep_workers
 from ecogen.runs.checkpoints import load_kernel
 from ecogen.runs.progress import reporting
 from ecogen.runs.simulate import ENGINES, make_engine, resolve_seed
 from ecogen.runs.sweep_folder import Held, Writer, claim, read_manifest
-from ecogen.runs.sweep_pieces import Piece, Summary, explain, run_piece
+from ecogen.runs.sweep_pieces import Piece, Summary, explain
 from ecogen.runs.sweep_points import Points, describe, make_points, read_points
 from ecogen.runs.sweep_results import Sweep
 

@@ -6,7 +6,7 @@ import ecogen as eg
 
 
 def thinning(density):
-    return 1 / (1 + 0.2 * density.sum())
+    return 1 / (1 + 0.2 * density.sum() ** 2)
 
 
 def fishery():
@@ -16,7 +16,7 @@ def fishery():
     ]
     stages = [
         eg.Reproduce(eg.Noise(2.5, 0.5, autocorrelation=0.8), fathers="uniform"),
-        eg.Survive(eg.Rule(thinning)),
+        eg.Survive(eg.Rule(thinning), young=True),
         eg.Harvest(rate=0.2, weight=0.7),
         eg.Immigrate(0.01),
         eg.Age(),
