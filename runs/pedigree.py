@@ -144,13 +144,13 @@ def _inherit(table: Any, origins: Integers) -> Any:
     shares = sparse.csr_array(
         (np.full(len(rows), 0.5), (rows, origins[rows, halves])), (size, table.shape[0])
     )
-    cells = float(max(size, table.shape[0])) ** 2
+    cells = float(size) * max(size, table.shape[0])
     what = f"The kinship of {size:,} breeders"
     if sparse.issparse(table) or not table.size:
         table, children = sparse.csr_array(table), shares.sum(axis=0) * 2
         links = table.tocoo()
         filled = size + float(children[links.row] @ children[links.col])  # at most
-        if size > _FEW and filled < cells / 16:
+        if size > _FEW and filled < size**2 / 16:
             check_memory(64 * filled, what, _SMALLER)
             return shares @ table @ shares.T
     check_memory(24 * cells, what, _SMALLER)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import tempfile
 import zlib
 from collections import Counter
@@ -23,6 +24,7 @@ from ecogen.base.reading import decode, read_text
 MISSING, ABSENT = -1, -2  # a copy that was not called; the second copy of a haploid call
 MARK = "##ecogen_vcf=1"  # our files percent-encode names, and list the alleles' own in INFO
 NAMES = "ALLELE_NAMES"
+_HUGE = re.compile(r"\t(?:[\d.]+[/|])?(\d{5,})")  # cyvcf2 would wrap such an allele round
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 
@@ -130,6 +132,9 @@ class Calls:
             return None
         if not (position.isascii() and position.isdigit() and len(position) < 19):
             raise self.error(number, f"POS is {position[:20]!r}, but must be a whole number.")
+        if calls.startswith("GT") and (huge := _HUGE.search(calls)):
+            sample = self.samples[calls.count("\t", 0, huge.start())]
+            raise self.error(number, f"sample {sample} has allele {huge[1]}. Correct the record.")
         alleles = [ref] if alt == "." else [ref, *alt.split(",")]
         if self._ours:
             chromosome, name = unquote(chromosome), unquote(name)

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,7 +66,8 @@ def read_vcf(
     focal = checks.names("focal", [focal] if isinstance(focal, str) else focal)
     random = np.random.default_rng(checks.whole("seed", seed))
     calls = Calls(path, checks.flag("passing", passing))
-    labels, notes = _labels(samples, calls), list[str]()
+    notes: list[str] = []
+    labels = _labels(samples, calls, notes)
     diploid = bool((calls.alleles[..., 1] >= 0).any())
     if diploid:
         apart = [bool(_ONE_PARENT.fullmatch(site.chromosome)) for site in calls.sites]
@@ -92,14 +94,14 @@ def read_vcf(
     )
 
 
-def _labels(table: Any, calls: Calls) -> dict[str, list[str]]:
+def _labels(table: Any, calls: Calls, notes: list[str]) -> dict[str, list[str]]:
     """The samples' labels, in the VCF's order."""
     if table is None:
         return {}
     if isinstance(table, Mapping):
         columns = {"sample": list(map(str, table)), "patch": list(map(str, table.values()))}
     elif isinstance(table, str | os.PathLike):
-        columns = _columns(table)
+        columns = _columns(table, notes)
     else:
         raise EcogenError("samples must be a table's path, or a mapping from samples to patches.")
     source = "samples" if isinstance(table, Mapping) else os.fspath(table)
@@ -110,13 +112,18 @@ def _labels(table: Any, calls: Calls) -> dict[str, list[str]]:
     return {key: [values[rows[name]] for name in calls.samples] for key, values in columns.items()}
 
 
-def _columns(path: str | os.PathLike[str]) -> dict[str, list[str]]:
+def _columns(path: str | os.PathLike[str], notes: list[str]) -> dict[str, list[str]]:
     sheet, columns = read_table(path), {}
     for key, headings in _HEADINGS.items():
         if found := [heading for heading in headings if sheet.has(heading)]:
             columns[key] = sheet.text(found[0])
-    if len(columns.keys() - {"sample"}) == 0 or "sample" not in columns:
-        sheet.text("patch" if "sample" in columns else "sample")  # names the missing column
+    if "sample" not in columns:
+        sheet.text("sample")  # names the missing column
+    if "patch" not in columns:
+        if len(columns) == 1 or get_close_matches("patch", [c.lower() for c in sheet.columns]):
+            sheet.text("patch")
+        if len(sheet.columns) > len(columns):
+            notes.append(f"None of the columns {', '.join(sheet.columns)} is called patch.")
     for row, sex in enumerate(columns.get("sex", [])):
         if sex.lower() not in _SEXES:
             raise EcogenError(f"{sheet.where(row)}: sex is {sex!r}, but must be female or male.")
