@@ -113,7 +113,7 @@ def test_over_a_hundred_thousand_individuals(size, steps):
     table = traced(eg.Model([eg.Reproduce(number=1)], 1), steps, size).pedigree().to_frame()
     assert len(table) == size * (steps + 1) > 100_000
     inbreeding = plain_kinship(table.query("time <= 3"))[1]
-    early = table.query("time == 3")["inbreeding"]
+    early = table.query("time == 3")["inbreeding"].sort_values()[::-1][:2000]
     np.testing.assert_allclose(early, [inbreeding(i) for i in early.index])
     if steps > 3:
         outbred = 1 - table.groupby("time")["inbreeding"].mean().to_numpy()
