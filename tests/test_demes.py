@@ -206,7 +206,6 @@ def test_differentiation_agrees_with_msprime_and_depends_on_the_direction(tmp_pa
         unlike.append(unlike_pairs(np.array([np.bincount(f, minlength=2) for f in families])))
     theirs, error = differentiation(np.array(unlike))
     z = {name: abs(fst - theirs) / np.hypot(error, own) for name, (fst, own) in ours.items()}
-    print(theirs, error, ours, z)
     assert z["true"].max() < critical(3) < z["swapped"].max() / 2
 
 
