@@ -13,7 +13,16 @@ from ecogen.base.toml import Document, Keys, parse_toml
 from ecogen.genetics.genome import Genome
 from ecogen.lifecycle.axes import Axes
 from ecogen.lifecycle.model import Model
-from ecogen.lifecycle.modelkeys import Located, check_format, entry, fold, locating, match, spelling
+from ecogen.lifecycle.modelkeys import (
+    Located,
+    check_format,
+    entry,
+    fold,
+    locating,
+    match,
+    one_or_more,
+    spelling,
+)
 from ecogen.lifecycle.modeltables import Axis, Reference, find_axis, numbered
 from ecogen.lifecycle.modeltext import encode, inline, write_model
 from ecogen.lifecycle.rates import OPERATIONS, Rate, Schedule, Table, combine, tabulate
@@ -53,6 +62,19 @@ def _check_type(name: str, annotation: Any, value: Any) -> None:
             _check_type(f"One of {name}", str, item)
     if name in ("edges", "loci", "steps") and not (listed or (name == "loci" and text)):
         raise EcogenError(f"{name} is {reprlib.repr(value)}, but must be a list in [brackets].")
+    if name == "stages" and not all(isinstance(v, Stage) for v in (value if listed else [value])):
+        raise EcogenError(
+            f"stages is {reprlib.repr(value)}, but must be [[stages]] sections, each with a kind."
+        )
+
+
+def _check_numbers(document: Document, values: list[Any], keys: Keys) -> None:
+    """NumPy would take true for 1."""
+    if bool in (types := set(map(type, values))) and len(types) > 1:
+        raise Located(
+            f"{document.where(*keys)}: {reprlib.repr(values)} holds true or false among numbers. "
+            "Write 1 or 0."
+        )
 
 
 class Decoder:
@@ -68,6 +90,7 @@ class Decoder:
     def __call__(self, value: Any, keys: Keys) -> Any:
         """The parts in a value of the document, which stands at the path `keys`."""
         if isinstance(value, list):
+            _check_numbers(self.document, value, keys)
             if not any(isinstance(item, list | dict) for item in value):
                 return value
             return [self(item, (*keys, i)) for i, item in enumerate(value)]
@@ -108,11 +131,11 @@ class Decoder:
         if len(typed) < 2:
             raise EcogenError('Give both by and values: { by = "genotype", values = [...] }.')
         by, values = table[typed["by"]], table[typed["values"]]
-        axes = checks.names("by", [by] if isinstance(by, str) else by)
-        axes = tuple(spelling(axis, self.labels) or axis for axis in axes)
+        axes = [spelling(axis, self.labels) or axis for axis in one_or_more("by", by)]
         keys = (*keys, typed["values"])
         if isinstance(values, dict):
             entries = [self(item, (*keys, label)) for label, item in values.items()]
+            _check_numbers(self.document, entries, keys)
             return tabulate("values", entries, axes, labels=list(values))
         return tabulate("values", self(values, keys), axes)
 
@@ -245,7 +268,7 @@ class Decoder:
         places = self.axis("place")
         return Axis("niche" if "niche" in self.labels else "patch", places.labels)
 
-    def _learn_axes(self, given: Mapping[str, Any]) -> None:
+    def _learn_axes(self, given: Mapping[str, Any]) -> Axes:
         """Tables are matched to the axes before the model can be made."""
         world = expect("world", given.get("world", Patch()), World, "Niches, Patches or a Grid")
         genome = expect("genome", given.get("genome", Genome()), Genome, "a Genome([Locus('A')])")
@@ -262,6 +285,7 @@ class Decoder:
         self.labels = {**{name: genome.locus_genotypes(name)[0] for name in loci}, **axes.labels}
         if len(axes.place_axes) == 1:
             self.labels["place"] = axes.labels[axes.place_axes[0]]
+        return axes
 
     def model(self) -> Model:
         document, data = self.document, self.document.data
@@ -272,7 +296,7 @@ class Decoder:
         every = [*types, "format", "parameters", "run", "model"]
         with locating(document, data, ()):
             values = self._values("model file", data, (), {n: types.pop(n) for n in _AXES}, every)
-            self._learn_axes(values)
+            axes = self._learn_axes(values)
             values |= self._values("model file", data, (), types, every)
             if "stages" not in values:
                 raise EcogenError(
@@ -281,6 +305,9 @@ class Decoder:
                 )
             if "initial" not in values:
                 raise EcogenError("The model needs its start. Add initial = ... at the top.")
+            if isinstance(start := values["initial"], Table):
+                with locating(document, {}, (spelling("initial", data) or "initial",)):
+                    axes.arrange(start.array, start.axes, start.labels)
             if document.path:
                 values.setdefault("name", document.path.stem)
             model = Model(**values, parameters=self.parameters or None)
@@ -293,6 +320,9 @@ class Decoder:
 
 
 def _both_ways(edges: Sequence[Any]) -> list[Any]:
+    for edge in edges:
+        if not isinstance(edge, list) or len(edge) < 2:
+            raise EcogenError(f"One of the edges is {edge!r}, but must be [from, to].")
     listed = {(str(edge[0]), str(edge[1])) for edge in edges}
     for a, b in sorted(listed):
         if a != b and (b, a) in listed:

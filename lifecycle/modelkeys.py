@@ -22,7 +22,6 @@ _IN_TOML = {
     "Model(sexes=True)": "sexes = true",
     "complete=True": "complete = true",
     "everywhere=True": "everywhere = true",
-    "a stage, such as Survive(0.9)": 'a [[stages]] section with a kind, such as "survive"',
     "a Genome([Locus('A')])": "a section with [[genome.loci]]",
     "Niches, Patches or a Grid": 'a [world] section with kind = "niches", "patches" or "grid"',
     "a Disc, Square or Gaussian": 'like { kind = "disc", radius = 2 }',
@@ -52,6 +51,16 @@ def spelling(typed: str, choices: Iterable[str]) -> str | None:
 def entry(table: Mapping[str, Any], name: str, default: Any = None) -> Any:
     """The value of a key, however the file spells it."""
     return table.get(spelling(name, table) or name, default)
+
+
+def one_or_more(name: str, value: Any) -> list[str]:
+    """A name, or a list of distinct names."""
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(names, list) and all(isinstance(each, str) for each in names)):
+        raise EcogenError(
+            f"{name} is {reprlib.repr(value)}, but must be a name in quotes, or a list."
+        )
+    return list(checks.names(name, names))
 
 
 def match(

@@ -22,7 +22,7 @@ from ecogen.base.grid import Grid, read_grid
 from ecogen.base.limits import MAX_STEPS, check_terms
 from ecogen.base.tables import Sheet, matrix_of
 from ecogen.base.toml import Document, Keys
-from ecogen.lifecycle.modelkeys import Located, match, spelling
+from ecogen.lifecycle.modelkeys import Located, match, one_or_more, spelling
 
 _WEIGHTS = ("weight", "probability", "rate")
 
@@ -121,16 +121,12 @@ class Reference:
         self._grid: Grid = document.tables[key]
         self._source = document.cells[keys] = _Source(self._grid)
         self._source.scale = checks.number("scale", self.options.get("scale", 1), POSITIVE)
-        self.by = self._names("by")
+        self.by = one_or_more("by", self.options.get("by", []))
 
     def _text(self, name: str) -> str | None:
         if not isinstance(value := self.options.get(name), str | None):
             raise EcogenError(f"{name} is {reprlib.repr(value)}, but must be text in quotes.")
         return value
-
-    def _names(self, name: str) -> list[str]:
-        value = self.options.get(name, [])
-        return list(checks.names(name, [value] if isinstance(value, str) else value))
 
     def _only(self, what: str, *allowed: str) -> None:
         for name in self.options.keys() - {"file", "sheet", "decimal", *allowed}:
@@ -204,7 +200,7 @@ class Reference:
         timed = len(axes) < len(self.by)
         self._only("this table", "column", "by", "default", "scale", *["period"] * timed)
         sheet = self._read(Sheet, self._grid)
-        columns = self._source.columns = self._names("column")
+        columns = self._source.columns = one_or_more("column", self.options.get("column", []))
         if not (columns and self.by):
             raise EcogenError(
                 'A column of values needs its name and its labels, as in column = "survival", '

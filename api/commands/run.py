@@ -44,7 +44,7 @@ def _check_same(saved: "Run", path: str, asked: dict[str, Any]) -> None:
         held["replicates"] = saved.reached.size
     different = [name for name in held if asked.get(name) not in (None, held[name])]
     if "founders" in asked:
-        people = saved._founders and saved._founders.population, asked["founders"]
+        people = saved._founders.population if saved._founders else None, asked["founders"]
         ours, theirs = (p is not None and (p.slots.tobytes(), p.rows.tobytes()) for p in people)
         different += ["founders"] * (ours != theirs)
     if different:
