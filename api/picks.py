@@ -58,7 +58,10 @@ class _Parameters(Decoder):
         axes = [self._axis(name, life) for name in file.by if fold(name) != "step"]
         order = list(self.labels)
         if "column" not in file.options and len(file.by) in (0, 2):
-            values = file.matrix(lambda side, typed: axes[side] if axes else self._side(typed))
+            values = file.matrix(
+                lambda side, typed: axes[side] if axes else self._side(typed),
+                sized=key != "habitat" or "shape" in self.given,
+            )
             if axes and order.index(axes[0].name) > order.index(axes[1].name):
                 axes, values = axes[::-1], values.T
             steps = None

@@ -44,6 +44,7 @@ class Grid:
     place: str
     rows: list[Row]
     numerals: Numerals
+    holes: bool = False  # whether an empty row or column was dropped after the first cell
 
     def where(self, row: Row) -> str:
         return f"{self.place} {row.line}"
@@ -93,8 +94,10 @@ def read_grid(path: str | os.PathLike[str], sheet: str | None, decimal: str | No
     if not rows:
         raise EcogenError(f"{source} is empty. Check that the table was saved.")
     written = {row.line for row in rows}
-    rows = _without_empty_columns(_without_notes(rows))
-    grid = Grid(place, rows, Numerals([row.cells for row in rows], delimiter, decimal))
+    rows = _without_notes(rows)
+    holes = _has_holes(rows, written)
+    rows = _without_empty_columns(rows)
+    grid = Grid(place, rows, Numerals([row.cells for row in rows], delimiter, decimal), holes)
     _refuse_rows_that_are_not_data(grid)
     _refuse_gaps_in_one_column(grid, written)
     return grid
@@ -203,6 +206,13 @@ def _is_title(rows: list[Row], width: int) -> bool:
     # Otherwise a title can be told only by a gap, then a header, then numbers.
     is_header = not below.has_numbers or (not below.cells[0] and len(row.filled) < width - 1)
     return below.line > row.line + 1 and is_header and any(row.has_numbers for row in rest[:1])
+
+
+def _has_holes(rows: list[Row], written: set[int]) -> bool:
+    used = {index for row in rows for index, cell in enumerate(row.cells) if cell}
+    width = max(len(row.cells) for row in rows)
+    gaps = sum(row.line - 1 not in written for row in rows[1:])
+    return len(used) < width - min(used) or 0 < gaps < len(rows) - 1
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:

@@ -38,6 +38,7 @@ _REMEDIES = (
         "The line holds a non-breaking or invisible space. Retype its spaces.",
     ),
     (r"[\u2010-\u2014\u2212]", "Replace the dash with a plain minus sign (-)."),
+    (r"^\s*```", "Remove the lines with ```, which only mark code in a document."),
     (r"^\s*(//|;|%)", "Start a comment with #."),
     (r"^\s*[\w.-]+\s*(:|<-)", "Write name = value, with an equals sign."),
     (r"^\s*\w+( +\w+)+\s*=", "A name cannot hold spaces. Join its words with _, or quote it."),

@@ -262,7 +262,7 @@ class Decoder:
                 'column = "..." and by = "..." for one column.'
             )
 
-        return file.matrix(sides)
+        return file.matrix(sides, sized=key != "habitat" or "shape" in values)
 
     def _places(self) -> Axis:
         places = self.axis("place")

@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -38,7 +39,7 @@ class _LocatedLimit(Located, LimitError):
 
 
 def fold(key: str) -> str:
-    return re.sub(r"[\s_-]", "", key).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", key)).casefold()
 
 
 def spelling(typed: str, choices: Iterable[str]) -> str | None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ecogen.base import checks
-from ecogen.base.cells import readings, shown
+from ecogen.base.cells import readings, shown, tidy
 from ecogen.base.checks import NON_NEGATIVE, POSITIVE, Reals
 from ecogen.base.errors import EcogenError, unknown
 from ecogen.base.grid import Grid, read_grid
@@ -63,8 +63,10 @@ def _whole(text: str) -> int | None:
 def _other_spelling(text: str, number: int | None, known: Mapping[str, int]) -> str | None:
     if str(number) in known:
         return str(number)
-    alike = [name for name in known if name.casefold().split() == text.casefold().split()]
-    return alike[0] if len(alike) == 1 else None
+    for plain in (tidy, lambda name: tidy(name).casefold().split()):
+        if len(alike := [name for name in known if plain(name) == plain(text)]) == 1:
+            return alike[0]
+    return None
 
 
 @dataclass
@@ -169,11 +171,19 @@ class Reference:
         weights = self._read(sheet.numbers, self._source.columns[0], low=0)
         return [[*row, weight] for row, weight in zip(rows, weights.tolist(), strict=True)]
 
-    def matrix(self, sides: Callable[[int, list[str]], Axis]) -> Reals:
-        """Rows and columns, each put in the order of its axis if it has labels."""
+    def matrix(self, sides: Callable[[int, list[str]], Axis], *, sized: bool = True) -> Reals:
+        """Rows and columns, each put in the order of its axis if it has labels.
+
+        Unless the model is `sized` already, nothing else would notice a lost row or column.
+        """
         self._only("a matrix", "by", "scale")
         rows, columns, values = self._read(matrix_of, self._grid)
         top = self._grid.where(self._grid.rows[0])
+        if self._grid.holes and not (sized or rows):
+            raise Located(
+                f"{top}: this map has an empty row or column, which may be missing values. Write 0 "
+                "where there is no habitat; or, to pass over it, give shape = [rows, columns]."
+            )
         if columns and not rows and len(values) == len(columns):
             with suppress(EcogenError):
                 if sides(0, columns).labels == sides(1, columns).labels:

@@ -17,8 +17,8 @@ def read(tmp_path, monkeypatch):
     Path("in").mkdir()
 
     def read(text, table, *changes):
-        Path("in/m.toml").write_text(text)
-        Path("in/t.csv").write_text(table.replace(" / ", "\n") + "\n")
+        Path("in/m.toml").write_text(text, encoding="utf-8")
+        Path("in/t.csv").write_text(table.replace(" / ", "\n") + "\n", encoding="utf-8")
         return resolve("in/m.toml", changes)
 
     return read
@@ -146,3 +146,21 @@ def test_a_family_carries_its_tables(read):
 def test_doubtful_tables_are_refused(read, text, table, words):
     with pytest.raises(eg.EcogenError, match=words):
         read(text, table)
+
+
+@pytest.mark.parametrize(
+    "table", ["1,,2 / 3,,4 / 5,,6", "1,2 / , / 3,4 / 5,6", "1,2, / 3,4, / 5,6,"]
+)
+def test_a_map_does_not_shrink_silently(read, table):
+    text = 'initial = 1\nstages = []\n[world]\nkind = "grid"\nhabitat = { file = "t.csv" }'
+    for either in (text, 'model = "lattice"\nparameters.habitat = { file = "t.csv" }'):
+        with pytest.raises(eg.EcogenError, match="empty row or column"):
+            read(either, table)
+    habitat = read(text, table, "world.shape=[3,2]").model.world.habitat
+    assert habitat.tolist() == [[1, 2], [3, 4], [5, 6]]
+
+
+def test_labels_match_however_their_accents_are_stored(read):
+    text = SURVIVE.replace('"a"', '"Le\\u0301\\u00a0Nord"')
+    rate = read(text, "patch,s / b,1 / L\u00e9 Nord,0.5").model.stages[0].rate
+    assert rate == eg.by(patch=[0.5, 1])
