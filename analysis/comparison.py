@@ -1,0 +1,123 @@
+"""A model's individuals beside its deterministic map."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ecogen.analysis import outcomes
+from ecogen.analysis.comparison_result import Comparison
+from ecogen.analysis.onestep import one_step, own_environments
+from ecogen.analysis.outcomes import Histories
+from ecogen.base import checks, limits
+from ecogen.base.errors import EcogenError
+from ecogen.base.parts import expect
+from ecogen.lifecycle.engine import Progress
+from ecogen.lifecycle.model import Model
+from ecogen.meanfield.maps import Map
+from ecogen.runs.progress import reporting
+from ecogen.runs.results import Run
+from ecogen.runs.simulate import resolve_seed, simulate
+
+MAX_RECORD = 30_000_000  # values kept of the replicates; beyond it, only every k-th step is
+MAX_INVASION_CELLS = 2000  # in a state for which invasion exponents are computed unasked
+
+
+def _spacing(model: Model, steps: int, replicates: int) -> int:
+    """1, or a prime of at least 5, so that the record does not fall in step with a short cycle."""
+    values = replicates * (model.axes.size + len(model.genome.allele_labels) + 2)
+    every = -(-values * steps // MAX_RECORD)
+    if every <= 1:
+        return 1
+    every = max(min(every, steps), 5)
+    while any(every % k == 0 for k in range(2, int(every**0.5) + 1)):
+        every += 1
+    return every
+
+
+def _stage(report: Progress | None, start: float, share: float) -> Progress | None:
+    return None if report is None else lambda done: report(start + share * done)
+
+
+def _expected(run: Run, theory: Run, threads: int) -> Histories:
+    """The map's histories: one, or one in each replicate's own random environment."""
+    model, density = theory.model, theory.density.to_numpy()
+    if own_environments(model):
+        numbers = run.density["replicate"].to_numpy()
+        starts = np.broadcast_to(model.start, (len(numbers), *model.axes.shape))
+        density = Map(model, seed=run.seed).orbit(
+            starts, run.density["time"].to_numpy(), replicates=numbers, threads=threads
+        )
+    return Histories.of(model, density)
+
+
+def _add_invasion(fates: pd.DataFrame, model: Model, past: Histories) -> None:
+    if not model.autonomous or model.axes.size > MAX_INVASION_CELLS or len(fates) < 3:
+        return
+
+
+def compare(
+    model: Model,
+    steps: int = 100,
+    *,
+    scale: float = 1000,
+    replicates: int = 100,
+    seed: int | None = None,
+    engine: str = "individuals",
+    against: Model | None = None,
+    threads: int = 1,
+    progress: bool | Progress = False,
+) -> Comparison:
+    """Run a model as individuals and as its map, and answer two questions.
+
+    Do the engines agree, one step at a time? And does finite size change the outcome?
+
+    Args:
+        model: What to run.
+        steps: How many turns of the life cycle.
+        scale: Individuals per unit of density.
+        replicates: How many runs of individuals.
+        seed: One seed gives one result. The replicates are those of `simulate` with that seed.
+        engine: "individuals" or "counts".
+        against: Another model with the same state axes, whose map takes the place of this one's.
+        threads: Shared among the replicates.
+        progress: True shows a bar on standard error; a function gets the share done.
+    """
+    expect("model", model, Model, "a Model, such as ecogen.catalogue.peripheral()")
+    other = model if against is None else expect("against", against, Model, "a Model")
+    if other.coords != model.coords:
+        raise EcogenError(
+            "against must have the model's state axes and labels, but it has "
+            f"{dict(zip(other.dims, other.axes.shape, strict=True))} and the model has "
+            f"{dict(zip(model.dims, model.axes.shape, strict=True))}."
+        )
+    if str(engine).strip().casefold() == "meanfield":
+        raise EcogenError("compare runs the map itself. Choose engine 'individuals' or 'counts'.")
+    engine = checks.choice("engine", engine, ("individuals", "counts"))
+    steps, seed = checks.whole("steps", steps, 1, limits.MAX_STEPS), resolve_seed(seed)
+    replicates = checks.whole("replicates", replicates, 1, limits.MAX_STEPS)
+    every = _spacing(model, steps, replicates)
+    simulate(model, 0, engine=engine, scale=scale, threads=threads, keep_individuals=False)
+    with reporting(progress, model.name) as report:
+
+        def go(which: Model, engine: str, start: float, share: float) -> Run:
+            return simulate(
+                which,
+                steps,
+                engine=engine,
+                scale=scale,
+                replicates=replicates,
+                seed=seed,
+                threads=threads,
+                every=every,
+                keep_individuals=False,
+                progress=_stage(report, start, share) or False,
+            )
+
+        theory, run = go(other, "meanfield", 0, 0.05), go(model, engine, 0.05, 0.75)
+        test = one_step(run, other, threads=threads, progress=_stage(report, 0.8, 0.2))
+        own, expected = Histories.of(model, run.density.to_numpy()), _expected(run, theory, threads)
+        fates = outcomes.fates(run, own, expected)
+        _add_invasion(fates, other, expected)
+    means = outcomes.means(run, own, expected, fates.index)
+    return Comparison(run, theory, test, fates, means, own, expected)

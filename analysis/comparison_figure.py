@@ -1,0 +1,78 @@
+"""The figure of a comparison: a column for each question, then individuals beside the map."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from ecogen.analysis import intervals, outcomes
+from ecogen.plots import style, verdicts
+from ecogen.runs import figures
+
+if TYPE_CHECKING:
+    from ecogen.analysis.comparison_result import Comparison
+
+
+def _losses(result: "Comparison", name: str, upper: Axes, lower: Axes) -> None:
+    run, own, k = result.run, result._own, result._own.names.index(name)
+    times, lost = run.density["time"].to_numpy(), outcomes.first_losses(run, own)[:, k]
+    expected = result._expected.density[..., k]
+    copies = own.kinds[k] == "allele"
+    heads = run.scale * (run.model.genome.ploidy if copies else 1)
+    y = f"{'copies of' if copies else 'individuals in'} {name}"
+    verdicts.counts(upper, times, own.density[..., k] * heads, expected[0] * heads, lost, y)
+    steps = np.union1d(lost[np.isfinite(lost)], [0, run.steps])
+    left = len(lost) - np.searchsorted(np.sort(lost), steps, side="right")
+    # A dip below the threshold is no loss in the map, so look at all that is still to come.
+    ahead = np.maximum.accumulate(expected[:, ::-1], axis=1)[:, ::-1] >= result.threshold
+    kept = expected[:, outcomes.later(times, 0.25)].mean(1) >= result.threshold
+    verdicts.survival(
+        lower,
+        steps,
+        left / len(lost),
+        intervals.wilson(left, len(lost)),
+        np.array([times, (ahead | kept[:, None]).mean(0)]),
+        float(result.fates["median_step"][name]),
+        "runs that have not lost it",
+    )
+
+
+def _questions(section: FigureBase, result: "Comparison", view: figures.View) -> None:
+    left, right = section.subfigures(1, 2, width_ratios=(2.15, 1), wspace=0.03)
+    answers = result._answers()
+    for part, (question, word, *_) in zip((right, left), answers, strict=True):
+        part.suptitle(
+            f"{question} {word.split(',')[0]}.", x=0.012, ha="left", fontsize=11.5, color=style.INK, fontweight="bold"
+        )
+    focus = result._focus
+    rows = 2 if focus is not None or view.model.genome.focal.size else 1
+    panels = [style.dress(ax) for ax in left.subplots(rows, squeeze=False)[:, 0]]
+    if focus is not None:
+        _losses(result, focus, *panels)
+    else:
+        for panel, ax in zip((figures.density_panel, figures.frequency_panel), panels, strict=False):
+            panel(ax, view)
+    upper, lower = (style.dress(ax) for ax in right.subplots(2))
+    verdicts.predictions(upper, result.one_step.sample)
+    verdicts.scaling(lower, result.one_step.errors)
+
+
+def _title(result: "Comparison") -> str:
+    run, name = result.run, result._focus
+    if name is None or not result.fates["differs"][name] or 0 < result.fates["map_loses"][name] < 1:
+        return f"{run.model.name}: the map and {figures.describe(run)}"
+    return (
+        f"The map {result.fates['map'][name]} {name}; {intervals.percent(result.fates['lost'][name])} "
+        f"of {len(run.reached):,} runs of individuals lose it"
+    )
+
+
+def draw(result: "Comparison", kind: str | None, options: dict[str, Any]) -> style.Figure:
+    run = result.run
+    view = figures.make_view(run, result.theory, options)
+    if kind is not None:
+        title = f"{run.model.name}: the map and {figures.describe(run)}"
+        return figures.compose(view, [figures.check_kind(run, kind)], title)
+    top = (lambda section: _questions(section, result, view), 6.2)
+    return figures.compose(view, figures.structures(run), _title(result), top)

@@ -1,0 +1,167 @@
+"""Populations in space: a grid's cells, and a graph's patches."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.animation import PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import FigureBase
+
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.writing import atomic
+from ecogen.plots import style
+from ecogen.plots.structure import colour_bar
+
+MAX_EDGES = 50_000  # drawn in one graph
+
+_SMALL_GRAPH = 100
+_PIVOTS = 30
+
+
+@dataclass(frozen=True)
+class Field:
+    """A value in each place, for each of some panels: [panel, *place], NaN where there is none.
+
+    With `categories` the values are their numbers.
+    """
+
+    name: str
+    values: Reals
+    limits: tuple[float, float] = (0, 1)
+    categories: Sequence[str] = ()
+    colours: str = style.SEQUENTIAL
+
+    @property
+    def look(self) -> dict[str, Any]:
+        count = len(self.categories)
+        scale = ListedColormap(list(style.colours(count))) if count else colormaps[self.colours]
+        limits = (-0.5, count - 0.5) if count else self.limits
+        return {"cmap": scale.with_extremes(bad=style.FAINT), "norm": Normalize(*limits)}
+
+    def explain(self, section: FigureBase, shown: Any, axes: Any) -> None:
+        colour_bar(section, shown, axes, self.name, shrink=0.85)
+        if self.categories:
+            names = [style.plain(name) for name in self.categories]
+            shown.colorbar.set_ticks(range(len(names)), labels=names)
+
+
+def _cells(ax: Axes, field: Field, panel: int) -> Any:
+    ax.set_axis_off()
+    rows, columns = field.values.shape[1:]
+    aspect: Any = "equal" if 0.1 < rows / columns < 10 else "auto"
+    return ax.imshow(field.values[panel], interpolation="nearest", aspect=aspect, **field.look)
+
+
+def snapshots(
+    section: FigureBase, fields: Sequence[Field], titles: Sequence[str], *, stacked: bool
+) -> None:
+    """The panels of each field, in a row of their own or side by side. Row 0 is at the top."""
+    shape = (len(fields), len(titles))
+    grid = section.subplots(*(shape if stacked else (1, shape[0] * shape[1])), squeeze=False)
+    for field, axes in zip(fields, grid.reshape(shape), strict=True):
+        for panel, ax in enumerate(axes):
+            shown = _cells(ax, field, panel)
+            if field is fields[0] or not stacked:
+                style.label(ax, title=titles[panel])
+        field.explain(section, shown, list(axes))
+
+
+def film(
+    fields: Sequence[Field], titles: Sequence[str], path: str | os.PathLike[str], fps: float
+) -> None:
+    """Write the panels as the frames of a GIF."""
+    made, axes = style.figure(1, len(fields), size=(4.4 * len(fields), 3.8))
+    images = [_cells(ax, field, 0) for ax, field in zip(axes, fields, strict=True)]
+    for ax, field, image in zip(axes, fields, images, strict=True):
+        field.explain(made, image, ax)
+    style.label(axes[0], title=titles[-1])
+    made.draw_without_rendering()
+    made.set_layout_engine("none")  # or the panels would shake
+    writer = PillowWriter(fps=fps)  # type: ignore[arg-type]
+    with atomic(path) as temporary, writer.saving(made, str(temporary), dpi=90):
+        for panel, title in enumerate(titles):
+            for field, image in zip(fields, images, strict=True):
+                image.set_data(field.values[panel])
+            style.label(axes[0], title=title)
+            writer.grab_frame()
+
+
+def layout(count: int, edges: Integers) -> Reals:
+    """Positions for a graph, [patch, 2], at a cost that follows its edges."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    links = coo_matrix((np.ones(len(edges)), tuple(edges.T)), (count, count)).tocsr()
+    parts, part = csgraph.connected_components(links, directed=False)
+    if parts == 1 and count > 2:
+        # Classical scaling of the distances to a few pivots (Brandes and Pich 2007).
+        pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int))
+        squares = csgraph.shortest_path(links, directed=False, unweighted=True, indices=pivots) ** 2
+        squares -= squares.mean(0)
+        squares -= squares.mean(1, keepdims=True)
+        _, sizes, directions = np.linalg.svd(squares, full_matrices=False)
+        start = directions[:2].T * np.sqrt(sizes[:2])
+        if count > _SMALL_GRAPH:
+            return np.asarray(start)
+        import networkx as nx
+
+        start = start / np.ptp(start) + np.random.default_rng(0).normal(0, 0.01, start.shape)
+        found = nx.kamada_kawai_layout(nx.Graph(edges.tolist()), pos=dict(enumerate(start)))
+        return np.array([found[patch] for patch in range(count)])
+    rank = np.argsort(np.argsort(part, kind="stable"))
+    if count <= _SMALL_GRAPH:
+        return np.column_stack([f(2 * np.pi * rank / count) for f in (np.cos, np.sin)])
+    return np.column_stack(np.divmod(rank, int(np.sqrt(count)))[::-1]).astype(float)
+
+
+def _links(ax: Axes, positions: Reals, edges: Integers) -> None:
+    pairs = set(map(tuple, edges.tolist())) if len(edges) <= 2 * _SMALL_GRAPH else set()
+    lines = np.unique(np.sort(edges, axis=1), axis=0)
+    lines = lines[:: -(-len(lines) // MAX_EDGES) or 1]
+    look: dict[str, Any] = {"color": style.GREY, "lw": 0.9 if pairs else 0.2, "zorder": 1}
+    ax.add_collection(LineCollection(list(positions[lines]), rasterized=not pairs, **look))
+    for a, b in pairs:
+        if (b, a) not in pairs:
+            tip = tuple(0.4 * positions[a] + 0.6 * positions[b])
+            ax.annotate("", tip, tuple(positions[a]), arrowprops={"arrowstyle": "-|>", **look}, zorder=1)
+
+
+def graph(
+    section: FigureBase,
+    field: Field,
+    panels: Mapping[str, Reals],
+    names: Sequence[object],
+    positions: Reals,
+    edges: Integers,
+) -> None:
+    """Patches coloured by the field, with an area that follows each panel's densities."""
+    axes = section.subplots(1, len(panels), squeeze=False)[0]
+    top = max(float(np.nan_to_num(sizes).max()) for sizes in panels.values()) or 1
+    area = min(700, 25_000 / len(names))
+    for panel, (ax, (title, sizes)) in enumerate(zip(axes, panels.items(), strict=True)):
+        _links(ax, positions, edges)
+        shown = ax.scatter(
+            *positions.T,
+            s=area * (0.08 + 0.92 * np.nan_to_num(sizes) / top),
+            c=field.values[panel],
+            edgecolors=style.INK,
+            linewidths=0.6 * (len(names) <= _SMALL_GRAPH),
+            plotnonfinite=True,
+            rasterized=len(names) > _SMALL_GRAPH,
+            clip_on=False,
+            zorder=2,
+            **field.look,
+        )
+        for name, position in zip(names, positions, strict=True) if len(names) <= 20 else ():
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "top"}
+            ax.annotate(style.plain(name), position, (0, -15), fontsize=8, **place)
+        ax.margins(0.12)
+        ax.set_aspect("equal", "datalim")
+        ax.set_axis_off()
+        style.label(ax, title=title)
+    field.explain(section, shown, list(axes))

@@ -1,0 +1,99 @@
+"""The panels of a comparison: losses beside the map, and the error of one step."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+
+from ecogen.base.checks import Reals
+from ecogen.plots import series, style
+
+_NOTE: dict[str, Any] = {"fontsize": 9, "textcoords": "offset points"}
+_NUMBER = FuncFormatter(lambda x, _: f"{x:,.6g}" if 1e-3 <= x < 1e6 else f"{x:.3g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-"))
+
+
+def counts(ax: Axes, times: Any, own: Reals, theory: Reals, lost: Reals, y: str) -> None:
+    """Head counts [replicate, time] over the map's. The axis turns linear below 1, to show 0."""
+    typical = int(np.argsort(np.nan_to_num(lost, nan=np.inf))[(len(lost) - 1) // 2])
+    handles: list[Any] = [Line2D([], [], color=style.INK, lw=1, label="map")]
+    series.line(ax, times, theory, color=style.INK, lw=0.6, alpha=0.75)
+    if len(own) > 1:
+        series.band(ax, times, own, style.BLUE)
+        handles.append(Patch(color=style.BLUE, alpha=0.25, lw=0, label="90% of replicates"))
+    series.line(ax, times, own[typical], color=style.BLUE, lw=1.5, zorder=3)
+    name = "a typical replicate" if len(own) > 1 else "individuals"
+    handles.append(Line2D([], [], color=style.BLUE, lw=1.8, label=name))
+    if np.isfinite(lost).any():
+        handles.append(series.mark_losses(ax, lost, "losses", style.VERMILION))
+    top = max(own.max(), theory.max(), 1)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.6)
+    ax.set_ylim(-0.35, 1.6 * top)
+    ax.yaxis.set_major_formatter(_NUMBER)
+    ax.yaxis.set_minor_locator(NullLocator())
+    series.key(ax, handles)
+    series.time_axis(ax, times)
+    style.label(ax, y=y)
+
+
+def survival(
+    ax: Axes, steps: Any, shares: Reals, bounds: tuple[Reals, Reals], theory: Reals, median: float, y: str
+) -> None:
+    """The share that has not yet lost something, with its interval, against the map's share."""
+    ax.fill_between(steps, *bounds, step="post", color=style.BLUE, alpha=0.25, lw=0)
+    ax.step(steps, shares, where="post", color=style.BLUE, lw=2, label="individuals, with 95% interval")
+    ax.step(*theory, where="post", color=style.INK, lw=1.4, label="map")
+    if np.isfinite(median):
+        ax.plot(median, 0.5, "o", color=style.VERMILION, ms=7, zorder=5, clip_on=False)
+        side = 1 if median < 0.7 * steps[-1] else -1
+        place = {"ha": "left" if side > 0 else "right", "color": style.VERMILION, "weight": "bold"}
+        text = f"half by step {median:,.0f}"
+        ax.annotate(text, (median, 0.5), (9 * side, 6 * side), va="center", **place, **_NOTE)
+    series.key(ax, ax.get_legend_handles_labels()[0][::-1])
+    ax.set_ylim(-0.03, 1.05)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    series.time_axis(ax, steps)
+    style.label(ax, y=y)
+
+
+def predictions(ax: Axes, sample: pd.DataFrame) -> None:
+    """The individuals' next counts against the map's, from the same states."""
+    top = 1.6 * max(sample.to_numpy().max(initial=0), 1)
+    ax.plot([0, top], [0, top], color=style.INK, lw=0.8, label="equal")
+    look: dict[str, Any] = {"s": 9, "color": style.GREEN, "alpha": 0.45, "lw": 0, "zorder": 3}
+    ax.scatter(sample["map"], sample["individuals"], label="one class, one step", **look)
+    low = sample.to_numpy().min(initial=top) / 1.6
+    for scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):
+        if low < top / 30:
+            scale("symlog", linthresh=1, linscale=0.6)
+            axis.set_minor_locator(NullLocator())
+            axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        axis.set_major_formatter(_NUMBER)
+    limits = (low if low > 1 else -0.35, top)
+    ax.set(xlim=limits, ylim=limits)
+    series.key(ax, ax.get_legend_handles_labels()[0][::-1])
+    style.label(ax, x="next count in the map", y="next count of individuals")
+
+
+def scaling(ax: Axes, errors: "pd.Series[float]") -> None:
+    """The error of one step by scale, beside the slope of pure sampling error."""
+    style.label(ax, x="scale", y="error of one step (r.m.s. density)")
+    if errors.empty or not (errors > 0).all():
+        text = "no step to test" if errors.empty else "no error at some scales"
+        ax.text(0.5, 0.5, text, ha="center", color=style.GREY, transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return
+    scales, values = errors.index.to_numpy(float), errors.to_numpy()
+    ends = scales[[0, -1]] * [0.7, 1.4]
+    guide = values[0] * np.sqrt(scales[0] / ends)
+    ax.plot(scales, values, "o", color=style.GREEN, ms=8, zorder=3, label="measured")
+    ax.plot(ends, guide, color=style.INK, lw=0.8, label="1 / \N{SQUARE ROOT}scale")
+    ax.set(xscale="log", yscale="log")
+    for axis, ticks in ((ax.xaxis, scales), (ax.yaxis, values[0] / np.array([1, 2, 4]))):
+        axis.set_ticks(ticks if axis is ax.xaxis else [float(f"{tick:.2g}") for tick in ticks])
+        axis.set_major_formatter(_NUMBER)
+        axis.set_minor_locator(NullLocator())
+    series.key(ax, ax.get_legend_handles_labels()[0])
