@@ -1,8 +1,10 @@
 """The figure of a comparison: a column for each question, then individuals beside the map."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
@@ -12,6 +14,30 @@ from ecogen.runs import figures
 
 if TYPE_CHECKING:
     from ecogen.analysis.comparison_result import Comparison
+    from ecogen.analysis.stochastic.band import NoiseBand
+
+
+def _valid(result: "Comparison") -> "NoiseBand | None":
+    return result._band if result._band is not None and result._band.valid_until > 1 else None
+
+
+def _cut(band: "NoiseBand", values: xr.Dataset) -> xr.Dataset:
+    return values.isel(time=slice(band.valid_until + 1))
+
+
+def _predicted(result: "Comparison") -> dict[str, xr.Dataset]:
+    """The linear noise approximation of each panel's band."""
+    band, model = _valid(result), result.run.model
+    if band is None:
+        return {}
+    found = {"density": band.total}
+    if dim := figures.series_axis(model):
+        labels = list(model.coords[dim])
+        each = [band.combination(xr.DataArray(row, {dim: labels})) for row in np.eye(len(labels))]
+        found["density"] = xr.concat(each, dim).assign_coords({dim: labels}).transpose("time", dim)
+    if model.genome.focal.size:
+        found["frequency"] = band.allele_frequency
+    return {name: _cut(band, values) for name, values in found.items()}
 
 
 def _losses(result: "Comparison", name: str, upper: Axes, lower: Axes) -> None:
@@ -21,7 +47,15 @@ def _losses(result: "Comparison", name: str, upper: Axes, lower: Axes) -> None:
     copies = own.kinds[k] == "allele"
     heads = run.scale * (run.model.genome.ploidy if copies else 1)
     y = f"{'copies of' if copies else 'individuals in'} {name}"
-    verdicts.counts(upper, times, own.density[..., k] * heads, expected[0] * heads, lost, y)
+    band, model, predicted = _valid(result), run.model, None
+    if band is not None:
+        # The history of one cell alone is that cell's weight.
+        cells = np.eye(model.axes.size).reshape(1, -1, *model.axes.shape)
+        weights = outcomes.Histories.of(model, cells).density[0, :, k].reshape(model.axes.shape)
+        predicted = _cut(band, band.combination(weights * heads))
+    verdicts.counts(
+        upper, times, own.density[..., k] * heads, expected[0] * heads, lost, y, predicted
+    )
     steps = np.union1d(lost[np.isfinite(lost)], [0, run.steps])
     left = len(lost) - np.searchsorted(np.sort(lost), steps, side="right")
     # A dip below the threshold is no loss in the map, so look at all that is still to come.
@@ -43,7 +77,7 @@ def _questions(section: FigureBase, result: "Comparison", view: figures.View) ->
     answers = result._answers()
     for part, (question, word, *_) in zip((right, left), answers, strict=True):
         part.suptitle(
-            f"{question} {word.split(',')[0]}.", x=0.012, ha="left", fontsize=11.5, color=style.INK, fontweight="bold"
+            f"{question} {word.split(',')[0]}.", x=0.012, ha="left", fontsize=11, color=style.INK, fontweight="bold"
         )
     focus = result._focus
     rows = 2 if focus is not None or view.model.genome.focal.size else 1
@@ -59,20 +93,21 @@ def _questions(section: FigureBase, result: "Comparison", view: figures.View) ->
 
 
 def _title(result: "Comparison") -> str:
-    run, name = result.run, result._focus
+    name = result._focus
     if name is None or not result.fates["differs"][name] or 0 < result.fates["map_loses"][name] < 1:
-        return f"{run.model.name}: the map and {figures.describe(run)}"
+        return "Individuals and the map"
     return (
-        f"The map {result.fates['map'][name]} {name}; {intervals.percent(result.fates['lost'][name])} "
-        f"of {len(run.reached):,} runs of individuals lose it"
+        f"The map {result.fates['map'][name]} {name}; "
+        f"{intervals.percent(result.fates['lost'][name])} of the runs of individuals lose it"
     )
 
 
 def draw(result: "Comparison", kind: str | None, options: dict[str, Any]) -> style.Figure:
     run = result.run
-    view = figures.make_view(run, result.theory, options)
+    view = replace(figures.make_view(run, result.theory, options), predicted=_predicted(result))
+    subtitle = f"{run.model.name}: {result._settings()}"
     if kind is not None:
-        title = f"{run.model.name}: the map and {figures.describe(run)}"
-        return figures.compose(view, [figures.check_kind(run, kind)], title)
+        chosen = [figures.check_kind(run, kind)]
+        return figures.compose(view, chosen, "Individuals and the map", subtitle)
     top = (lambda section: _questions(section, result, view), 6.2)
-    return figures.compose(view, figures.structures(run), _title(result), top)
+    return figures.compose(view, figures.structures(run), _title(result), subtitle, top)

@@ -3,7 +3,9 @@
 import math
 import os
 import textwrap
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +21,10 @@ from ecogen.plots.report import Report, Tone
 from ecogen.runs.results import Run
 
 if TYPE_CHECKING:
+    from ecogen.analysis.stochastic.band import NoiseBand
     from ecogen.plots.style import Figure
+
+MAX_BAND_CELLS, MAX_BAND_STEPS = 200, 1000  # for which figures show the predicted band
 
 ENGINES_QUESTION = "Do the engines agree?"
 OUTCOME_QUESTION = "Does finite size change the outcome?"
@@ -152,9 +157,8 @@ class Comparison:
         told = fates.index[(fates["lost"] > 0) | (fates["map"] != "keeps") | (fates["differs"] > 0)]
         found = [self._fate_text(name) for name in told[:_TOLD]]
         if not found:
-            what = "the population" if len(fates) == 1 else "everything that is listed"
             found.append(
-                f"The map and every replicate keep {what}. For each, the chance of loss by step "
+                "The map and every replicate keep all that the table lists. For each, the chance of loss by step "
                 f"{self.run.steps:,} is below {percent(fates['high'].max())} (95% interval)."
                 if len(fates) > 1
                 else self._fate_text("the population")
@@ -181,12 +185,23 @@ class Comparison:
         return found
 
     def _settings(self) -> str:
-        run, other = self.run, self.theory.model
-        text = (
-            f"{len(run.reached):,} replicate{'s' * (len(run.reached) > 1)} of {run.steps:,} "
-            f"step{'s' * (run.steps > 1)} at scale {run.scale:,.10g}, {run.engine} engine, seed {run.seed}"
-        )
-        return text + ("" if other == run.model else f", against the map of another model, {other.name}")
+        from ecogen.runs.figures import describe
+
+        other = self.theory.model != self.run.model
+        return describe(self.run) + (", against another model's map" if other else "")
+
+    @cached_property
+    def _band(self) -> "NoiseBand | None":
+        """The linear noise approximation, where it applies and is cheap."""
+        from ecogen.analysis.stochastic.band import noise_band
+        from ecogen.plots.series import BAND
+
+        run, cells = self.run, self.run.model.axes.size
+        if cells <= MAX_BAND_CELLS:
+            steps = min(run.steps, MAX_BAND_STEPS, 200 * MAX_BAND_CELLS // cells)
+            with suppress(EcogenError):
+                return noise_band(self.theory.model, steps, scale=run.scale, seed=run.seed, level=BAND)
+        return None
 
     def _rules(self) -> str:
         text = (
@@ -285,6 +300,12 @@ class Comparison:
             page.heading(question, level=3).verdict(word, tone, " ".join(findings))
         summary = " ".join(f"{question} {word}." for question, word, *_ in answers)
         page.figure(self.plot(), f"Individuals beside the map, and the error of a step. {summary}")
+        if (band := self._band) is not None:
+            page.note(
+                "The linear noise approximation (dashed) predicts the band"
+                + (f" up to step {band.valid_until:,}" if band.valid_until > 1 else " at no step")
+                + (f"; then {band.reason}." if band.reason else ".")
+            )
         for table in self._tables():
             page.table(table)
         return page.note(self._rules())

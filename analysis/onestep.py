@@ -44,7 +44,7 @@ class OneStep:
     Attributes:
         verdict: "agree", "disagree" or "too few data".
         p: Corrected for all the sums tested. The verdict is "disagree" below 0.001.
-        states: How many different transitions the test started from.
+        states: How many of the run's states the test started from.
         detectable: The relative error in a typical class that it would see nine times in ten.
         worst: Where the evidence of a disagreement is strongest, in words.
         errors: The root mean square error of one step, in density, by scale.
@@ -140,21 +140,30 @@ def _pinned(model: Model, seed: int) -> Model:
     return model.transform(pin) if own_environments(model) else model
 
 
-def _plan(run: Run, rng: np.random.Generator) -> tuple[Integers, float]:
-    """The (replicate, record) of each state to test, and the base scale over the run's."""
-    heads = run.total.to_numpy()[:, :-1] * run.scale
+def _plan(run: Run, rng: np.random.Generator) -> tuple[Integers, Integers, float]:
+    """The (replicate, record) of states to step afresh, and of steps to check; the base multiple."""
+    heads, axes = run.total.to_numpy()[:, :-1] * run.scale, run.model.axes
     found = np.argwhere(heads > 0)
     if not len(found):
-        return found, 1.0
+        return found, found, 1.0
+    # Most of a long run may come after a loss, and test little. So states with each number of
+    # genotypes and lineages get an equal share.
+    states = run.density.to_numpy().reshape(len(heads), -1, axes.places, *axes.classes)
+    richness = states[:, :-1].any((2, 5, 6)).sum((2, 3))[heads > 0]
+    shares = 1 / np.bincount(richness)[richness]
+    shares /= shares.sum()
     births = float(run.births.sum()) / run.every / heads.sum()
-    effort = sum(_MULTIPLES) * max(1.0, births) * heads[heads > 0].mean()
+    effort = sum(_MULTIPLES) * max(1.0, births) * (heads[heads > 0] @ shares)
     if run.engine == "individuals":
         effort *= 1 + len(run.model.genome.each) / 256
-    budget = MAX_HEADS[run.engine]
-    count = int(max(min(MAX_STATES, _VALUES / run.model.axes.size, budget / effort), _FEWEST_STATES))
-    # Fresh draws are independent, so a short run can use its states more than once.
-    chosen = np.resize(rng.choice(len(found), min(count, len(found)), replace=False), count)
-    return found[chosen], 2.0 ** math.floor(math.log2(budget / effort / count))
+    affordable = MAX_HEADS[run.engine] / effort
+    count = int(max(min(MAX_STATES, _VALUES / axes.size, affordable), _FEWEST_STATES))
+    # Fresh draws are independent, so a state may be used more than once. A real step may not.
+    return (
+        found[rng.choice(len(found), count, p=shares)],
+        found[rng.choice(len(found), min(count, len(found)), replace=False)],
+        2.0 ** math.floor(math.log2(affordable / count)),
+    )
 
 
 def _batches(run: Run, picks: Integers, timed: bool) -> Iterator[tuple[Integers, int, Reals]]:
@@ -269,7 +278,7 @@ def one_step(
 ) -> OneStep:
     """Test a stochastic run against its model's map, or against that of another model."""
     against, rng = against or run.model, np.random.default_rng([run.seed, 1])
-    picks, base = _plan(run, rng)
+    picks, steps_taken, base = _plan(run, rng)
     if not len(picks):
         sample = pd.DataFrame({"map": [], "individuals": []})
         empty = pd.Series([], dtype=float), pd.DataFrame(), sample
@@ -292,9 +301,9 @@ def one_step(
         done += len(batch)
         if progress:
             progress(done / len(picks))
-    table, distinct = _test_sums(sums, errors, expected), np.unique(picks, axis=0)
+    table = _test_sums(sums, errors, expected)
     own = _Stepper(run, run.model, against, run.scale, threads)
-    history, sample = _test_history(run, own, sums, distinct, timed)
+    history, sample = _test_history(run, own, sums, steps_taken, timed)
     hidden = run.engine == "individuals" and run.model.genome.trait.size > 0
     worst = table.iloc[int(table["p"].argmin())]
     size = "the map has none" if math.isnan(worst["error"]) else f"{worst['error']:+.2%} in a step"
@@ -308,7 +317,7 @@ def one_step(
     return OneStep(
         verdict="disagree" if where else "agree" if detectable <= _BLIND else "too few data",
         p=float(min(*evidence.values(), 1)),
-        states=len(distinct),
+        states=len(np.unique(picks, axis=0)),
         detectable=detectable,
         worst=where,
         errors=pd.Series(

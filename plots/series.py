@@ -16,9 +16,9 @@ from ecogen.plots import style
 
 MAX_POINTS = 4000  # along one line; a longer one keeps the extremes of each stretch
 MAX_SERIES = 40
+BAND = 0.9  # of the replicates
 
 _PATHS = 5  # replicates drawn singly
-_BAND = 0.05, 0.95
 
 
 def quantiles(values: Reals, shares: Sequence[float]) -> Reals:
@@ -42,8 +42,19 @@ def line(ax: Axes, times: Any, values: Reals, **look: Any) -> None:
 
 def band(ax: Axes, times: Any, values: Reals, colour: str) -> None:
     """The middle 90% of the replicates, the first axis."""
-    edges = _extremes(times, *quantiles(values, _BAND))
-    ax.fill_between(*edges, color=colour, alpha=0.22, linewidth=0)
+    ends = _extremes(times, *quantiles(values, (0.5 - BAND / 2, 0.5 + BAND / 2)))
+    ax.fill_between(*ends, color=colour, alpha=0.22, linewidth=0)
+
+
+def edges(ax: Axes, predicted: xr.Dataset, colours: Sequence[Any]) -> Line2D:
+    """A predicted band, [time] or [time, series], as dashed lines. Returns its legend entry."""
+    times = predicted["time"].to_numpy()
+    for side in ("lower", "upper"):
+        rows = predicted[side].to_numpy().reshape(len(times), -1).T
+        for row, colour in zip(rows, colours, strict=True):
+            ax.plot(times, row, color=colour, lw=0.8, ls=(0, (3, 2)), zorder=2.5)
+    text = f"predicted, to step {times[-1]:,}"
+    return Line2D([], [], color=style.INK, lw=0.8, ls=(0, (3, 2)), label=text)
 
 
 def time_axis(ax: Axes, times: Any) -> None:
@@ -95,11 +106,13 @@ def paths(
     y: str,
     log: bool = False,
     colours: Sequence[str] = (),
+    predicted: xr.Dataset | None = None,
     marked: Reals | None = None,
     mark: str = "lost",
 ) -> None:
     """Draw [replicate, time] or [replicate, time, series], with the map's `theory` alike.
 
+    `predicted` has the `lower` and `upper` edges that theory expects of the band.
     `marked` holds times for crosses along the foot, which the legend calls `mark`.
     """
     times, series, many = values["time"].to_numpy(), _columns(values), len(values) > 1
@@ -122,6 +135,8 @@ def paths(
         handles.append(Patch(color=style.GREY, alpha=0.3, lw=0, label="90% of replicates"))
     if theory is not None:
         handles.append(Line2D([], [], color=style.INK, lw=1.1, label="map (dark)"))
+    if predicted is not None and few:
+        handles.append(edges(ax, predicted, [_darker(colour) for colour in colours]))
     if marked is not None and np.isfinite(marked).any():
         handles.append(mark_losses(ax, marked, mark, style.INK))
     key(ax, handles)

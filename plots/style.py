@@ -11,6 +11,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
+from matplotlib.text import Annotation
 
 from ecogen.base.errors import EcogenError
 from ecogen.base.writing import atomic, check_output
@@ -83,9 +84,15 @@ def label(ax: Axes, *, title: object = None, x: object = None, y: object = None)
         ax.set_ylabel(plain(y), color=INK)
 
 
-def heading(made: matplotlib.figure.Figure, text: object) -> None:
+def heading(made: matplotlib.figure.Figure, text: object, subtitle: object = "") -> None:
     """Set the title of the whole figure, as plain text."""
-    made.suptitle(plain(text), x=0.008, ha="left", fontsize=13, fontweight="bold", color=INK)
+    shown = plain(text) + ("\n " if subtitle else "")  # the blank line keeps room for the subtitle
+    look: dict[str, Any] = {"fontsize": 13, "fontweight": "bold", "color": INK}
+    title = made.suptitle(shown, x=0.008, ha="left", **look)
+    if subtitle:
+        title.set_linespacing(1.9)
+        below = Annotation(plain(subtitle), (0, 0.2), xycoords=title, fontsize=10, color=GREY)
+        made.add_artist(below).set(in_layout=False, annotation_clip=False)
 
 
 def legend(ax: Axes, **options: Any) -> None:

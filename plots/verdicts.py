@@ -4,35 +4,45 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator, PercentFormatter
 
 from ecogen.base.checks import Reals
 from ecogen.plots import series, style
 
 _NOTE: dict[str, Any] = {"fontsize": 9, "textcoords": "offset points"}
-_NUMBER = FuncFormatter(lambda x, _: f"{x:,.6g}" if 1e-3 <= x < 1e6 else f"{x:.3g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-"))
 
 
-def counts(ax: Axes, times: Any, own: Reals, theory: Reals, lost: Reals, y: str) -> None:
+def _number(value: float, _: object) -> str:
+    if value == 0 or 1e-4 <= abs(value) < 1e6:
+        return f"{value:,.6g}"
+    digits, power = f"{value:.2e}".split("e")
+    return f"{float(digits):g}e{int(power)}"
+
+
+def counts(ax: Axes, times: Any, own: Reals, theory: Reals, lost: Reals, y: str, predicted: xr.Dataset | None) -> None:
     """Head counts [replicate, time] over the map's. The axis turns linear below 1, to show 0."""
     typical = int(np.argsort(np.nan_to_num(lost, nan=np.inf))[(len(lost) - 1) // 2])
     handles: list[Any] = [Line2D([], [], color=style.INK, lw=1, label="map")]
-    series.line(ax, times, theory, color=style.INK, lw=0.6, alpha=0.75)
+    series.line(ax, times, theory, color=style.INK, lw=0.55 if len(times) > 100 else 1.1, alpha=0.8)
     if len(own) > 1:
         series.band(ax, times, own, style.BLUE)
         handles.append(Patch(color=style.BLUE, alpha=0.25, lw=0, label="90% of replicates"))
     series.line(ax, times, own[typical], color=style.BLUE, lw=1.5, zorder=3)
     name = "a typical replicate" if len(own) > 1 else "individuals"
     handles.append(Line2D([], [], color=style.BLUE, lw=1.8, label=name))
+    if predicted is not None:
+        handles.append(series.edges(ax, predicted, [style.INK]))
     if np.isfinite(lost).any():
         handles.append(series.mark_losses(ax, lost, "losses", style.VERMILION))
     top = max(own.max(), theory.max(), 1)
+    ax.axhline(1, color=style.GREY, lw=0.6, ls=":", zorder=0)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
     ax.set_ylim(-0.35, 1.6 * top)
-    ax.yaxis.set_major_formatter(_NUMBER)
+    ax.yaxis.set_major_formatter(_number)
     ax.yaxis.set_minor_locator(NullLocator())
     series.key(ax, handles)
     series.time_axis(ax, times)
@@ -71,7 +81,7 @@ def predictions(ax: Axes, sample: pd.DataFrame) -> None:
             scale("symlog", linthresh=1, linscale=0.6)
             axis.set_minor_locator(NullLocator())
             axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
-        axis.set_major_formatter(_NUMBER)
+        axis.set_major_formatter(_number)
     limits = (low if low > 1 else -0.35, top)
     ax.set(xlim=limits, ylim=limits)
     series.key(ax, ax.get_legend_handles_labels()[0][::-1])
@@ -94,6 +104,6 @@ def scaling(ax: Axes, errors: "pd.Series[float]") -> None:
     ax.set(xscale="log", yscale="log")
     for axis, ticks in ((ax.xaxis, scales), (ax.yaxis, values[0] / np.array([1, 2, 4]))):
         axis.set_ticks(ticks if axis is ax.xaxis else [float(f"{tick:.2g}") for tick in ticks])
-        axis.set_major_formatter(_NUMBER)
+        axis.set_major_formatter(_number)
         axis.set_minor_locator(NullLocator())
     series.key(ax, ax.get_legend_handles_labels()[0])

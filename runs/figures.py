@@ -1,8 +1,8 @@
 """The figures of a run. Each kind can also set the run beside its map."""
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,7 @@ class View:
     replicate: int | None = None
     times: Sequence[int] | None = None
     log: bool = False
+    predicted: Mapping[str, xr.Dataset] = field(default_factory=dict)  # bands, by panel
 
     def __post_init__(self) -> None:
         asked = {"replicate": self.replicate, "time": self.times}
@@ -108,12 +109,21 @@ def _present(run: Run, dim: str) -> list[Any]:
     return list(np.array(run.model.coords[dim])[seen if seen.any() else slice(1)])
 
 
+def series_axis(model: Model) -> str | None:
+    """The axis along which densities through time are told apart."""
+    short = (dim for dim in ("niche", "patch", "sex") if 1 < len(model.coords.get(dim, ())) <= _FEW)
+    return _main_axis(model) or next(short, None)
+
+
+def _shown(view: View) -> dict[str, list[Any]]:
+    """Leaves out the lineages that are never there."""
+    dim = view.model.lineage_axis
+    return {dim: _present(view.run, dim)} if series_axis(view.model) == dim else {}
+
+
 def _pooled(view: View) -> Callable[[Run], xr.DataArray]:
-    model = view.model
-    dim = _main_axis(model)
-    dim = dim or next((d for d in ("niche", "patch", "sex") if 1 < len(model.coords.get(d, ())) <= _FEW), None)
-    chosen = {dim: _present(view.run, dim)} if dim == model.lineage_axis else {}
-    return lambda run: _onto(run.density, model, dim).sel(chosen)
+    chosen = _shown(view)
+    return lambda run: _onto(run.density, run.model, series_axis(run.model)).sel(chosen)
 
 
 def _paths(ax: Any, view: View, read: Callable[[Run], xr.DataArray], y: str, **look: Any) -> None:
@@ -126,7 +136,10 @@ def _losses(view: View, read: Callable[[Run], xr.DataArray]) -> Reals | None:
 
 def density_panel(ax: Any, view: View) -> None:
     y = "density, summed over places" if view.model.axes.places > 1 else "density"
-    _paths(ax, view, _pooled(view), y, marked=_losses(view, lambda r: r.extinct), mark="extinct")
+    look: dict[str, Any] = {"marked": _losses(view, lambda run: run.extinct), "mark": "extinct"}
+    if "density" in view.predicted:
+        look["predicted"] = view.predicted["density"].sel(_shown(view))
+    _paths(ax, view, _pooled(view), y, **look)
 
 
 def frequency_panel(ax: Any, view: View) -> None:
@@ -141,6 +154,8 @@ def frequency_panel(ax: Any, view: View) -> None:
         view = replace(view, theory=None)  # the map has no such loci
     else:
         look["marked"] = _losses(view, lambda run: run.lost.sel(allele=labels[alleles]))
+    if "frequency" in view.predicted:
+        look["predicted"] = view.predicted["frequency"].sel(allele=shown)
     if genome.haplotypes == 2:
         look["colours"] = style.colours(len(genome.classes))[-1:]  # that of its pure genotype
     _paths(ax, view, lambda run: run.allele_frequency.sel(allele=shown), "frequency", **look)
@@ -300,17 +315,18 @@ def compose(
     view: View,
     chosen: Sequence[str],
     title: str,
+    subtitle: str = "",
     top: tuple[Callable[[FigureBase], None], float] | None = None,
 ) -> style.Figure:
     """The kinds one below another, under a `top` section with its height in inches."""
     heights = [*(top[1:] if top else ()), *(_height(kind, view) for kind in chosen)]
-    made = style.blank(7 if list(chosen) == ["phase"] else WIDTH, sum(heights) + 0.4)
+    made = style.blank(7 if list(chosen) == ["phase"] else WIDTH, sum(heights) + 0.65)
     sections = made.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     if top:
         top[0](sections[0])
     for kind, section in zip(chosen, sections[bool(top) :], strict=True):
         _DRAW[kind](section, view)
-    style.heading(made, title)
+    style.heading(made, title, subtitle)
     return made
 
 
@@ -329,10 +345,13 @@ def make_view(run: Run, theory: Run | None, options: dict[str, Any]) -> View:
 
 def describe(run: Run) -> str:
     if run.engine == "meanfield":
-        text = "the map"
+        text = "The deterministic map"
     else:
         count = len(run.reached)
-        text = f"{count:,} replicate{'s' * (count > 1)} of {run.engine} at scale {run.scale:,.10g}"
+        text = (
+            f"{count:,} replicate{'s' * (count > 1)} of {run.steps:,} step{'s' * (run.steps != 1)} "
+            f"at scale {run.scale:,.10g}, {run.engine} engine, seed {run.seed}"
+        )
     return text + ("" if run.complete else ", stopped early")
 
 
@@ -346,7 +365,7 @@ def plot(run: Run, kind: str | None = None, **options: Any) -> style.Figure:
             `log`, for a logarithmic axis through time.
     """
     chosen = [*structures(run), "overview"] if kind is None else [check_kind(run, kind)]
-    return compose(make_view(run, None, options), chosen, f"{run.model.name}: {describe(run)}")
+    return compose(make_view(run, None, options), chosen, run.model.name, describe(run))
 
 
 def animate(run: Run, path: str | os.PathLike[str], *, fps: float = 12, **options: Any) -> None:
