@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecogen.analysis import outcomes
 from ecogen.analysis.comparison_result import Comparison
+from ecogen.analysis.invasibility import invasion
 from ecogen.analysis.onestep import one_step, own_environments
 from ecogen.analysis.outcomes import Histories
 from ecogen.base import checks, limits
@@ -20,7 +21,7 @@ from ecogen.runs.results import Run
 from ecogen.runs.simulate import resolve_seed, simulate
 
 MAX_RECORD = 30_000_000  # values kept of the replicates; beyond it, only every k-th step is
-MAX_INVASION_CELLS = 2000  # in a state for which invasion exponents are computed unasked
+MAX_INVASION_CELLS = 500  # in a state for which invasion exponents are computed unasked
 
 
 def _spacing(model: Model, steps: int, replicates: int) -> int:
@@ -52,8 +53,16 @@ def _expected(run: Run, theory: Run, threads: int) -> Histories:
 
 
 def _add_invasion(fates: pd.DataFrame, model: Model, past: Histories) -> None:
-    if not model.autonomous or model.axes.size > MAX_INVASION_CELLS or len(fates) < 3:
+    """Fill in the exponents that apply and have converged."""
+    large = model.axes.size > MAX_INVASION_CELLS
+    if large or len(fates) < 3 or model.genome.trait.size or not model.autonomous:
         return
+    with suppress(EcogenError):  # the map may fail far beyond the steps that were asked for
+        found = invasion(model)
+        for name, label in zip(past.names, past.labels, strict=True):
+            clear = past.labels.count(label) == 1 and found.attrs["converged"].get(label)
+            if clear and name in fates.index:
+                fates.loc[name, "invasion"] = found[label]
 
 
 def compare(

@@ -73,11 +73,16 @@ def _losses(result: "Comparison", name: str, upper: Axes, lower: Axes) -> None:
 
 
 def _questions(section: FigureBase, result: "Comparison", view: figures.View) -> None:
-    left, right = section.subfigures(1, 2, width_ratios=(2.15, 1), wspace=0.03)
+    left, right = section.subfigures(1, 2, width_ratios=(2.15, 1), wspace=0.03, squeeze=False)[0]
     answers = result._answers()
     for part, (question, word, *_) in zip((right, left), answers, strict=True):
         part.suptitle(
-            f"{question} {word.split(',')[0]}.", x=0.012, ha="left", fontsize=11, color=style.INK, fontweight="bold"
+            f"{question} {word.split(',')[0]}.",
+            x=0.012,
+            ha="left",
+            fontsize=11,
+            color=style.INK,
+            fontweight="bold",
         )
     focus = result._focus
     rows = 2 if focus is not None or view.model.genome.focal.size else 1
@@ -85,7 +90,9 @@ def _questions(section: FigureBase, result: "Comparison", view: figures.View) ->
     if focus is not None:
         _losses(result, focus, *panels)
     else:
-        for panel, ax in zip((figures.density_panel, figures.frequency_panel), panels, strict=False):
+        for panel, ax in zip(
+            (figures.density_panel, figures.frequency_panel), panels, strict=False
+        ):
             panel(ax, view)
     upper, lower = (style.dress(ax) for ax in right.subplots(2))
     verdicts.predictions(upper, result.one_step.sample)

@@ -81,16 +81,12 @@ class Comparison:
     @property
     def changed(self) -> bool:
         """Whether any replicate ends with another fate than the map's, or a mean has shifted."""
-        return bool(self.fates["differs"].any() or self._shifted)
+        return bool(self.fates["differs"].any() or self.means["differs"].any())
 
     @property
     def threshold(self) -> float:
         """The map keeps whatever has this mean density or more over the last quarter of the run."""
         return outcomes.threshold(self._expected, self.run.scale)
-
-    @property
-    def _shifted(self) -> bool:
-        return bool(self.means["differs"].any() or self.one_step.genomes_matter)
 
     @property
     def _focus(self) -> str | None:
@@ -105,7 +101,7 @@ class Comparison:
             word, tone = "Not in these runs", "good"
         elif self.agree is False or self.theory.model != self.run.model:
             word = "The outcome differs, but size may not be the cause"
-        elif not self._shifted and self.fates["differs"].max() < _RARE:
+        elif not self.means["differs"].any() and self.fates["differs"].max() < _RARE:
             word = "Rarely"
         return [
             (ENGINES_QUESTION, *_ANSWERS[self.one_step.verdict], self._engine_findings()),
@@ -123,7 +119,9 @@ class Comparison:
             found = f"From {states}, their next step is not the map's ({p}; {rate}). "
             found += f"The clearest evidence: {test.worst}."
         elif math.isinf(test.detectable):
-            found = f"From {states}, the map expects nobody in the next step, and that tests little."
+            found = (
+                f"From {states}, the map expects nobody in the next step, and that tests little."
+            )
         else:
             size = f"{_small(test.detectable)} in a typical class"
             found = (
@@ -134,7 +132,10 @@ class Comparison:
             )
         if math.isnan(test.slope):
             return [found]
-        return [found, f"The error of a step goes as scale^{test.slope:.2f}; sampling error alone gives scale^-0.5."]
+        return [
+            found,
+            f"The error of a step goes as scale^{test.slope:.2f}; sampling gives scale^-0.5.",
+        ]
 
     def _fate_text(self, name: str) -> str:
         row: Any = self.fates.loc[name]
@@ -142,7 +143,9 @@ class Comparison:
         text = f"The map {row['map']} {name}"
         if 0 < row["map_loses"] < 1:
             text = f"The map loses {name} in {percent(row['map_loses'])} of the environments"
-        if not math.isnan(row["invasion"]):
+        if row["invasion"] == math.inf:
+            text += " (it is supplied however rare it is)"
+        elif not math.isnan(row["invasion"]):
             text += f" (invasion exponent {row['invasion']:+.3g})"
         share, interval = share_text(round(row["lost"] * count), count).split(" ", 1)
         text += f", and {share} of replicates {interval} lose it by step {self.run.steps:,}"
@@ -158,8 +161,9 @@ class Comparison:
         found = [self._fate_text(name) for name in told[:_TOLD]]
         if not found:
             found.append(
-                "The map and every replicate keep all that the table lists. For each, the chance of loss by step "
-                f"{self.run.steps:,} is below {percent(fates['high'].max())} (95% interval)."
+                "The map and every replicate keep all that the table lists. For each, the chance "
+                f"of loss by step {self.run.steps:,} is below {percent(fates['high'].max())} "
+                "(95% interval)."
                 if len(fates) > 1
                 else self._fate_text("the population")
             )
@@ -173,8 +177,8 @@ class Comparison:
             found.append("No long-run mean clearly differs from the map's by more than 5%.")
         if self.one_step.genomes_matter:
             found.append(
-                "The individuals breed otherwise than their phenotypes predict: their loci are no "
-                "longer alike and independent, as the map assumes."
+                "The map assumes that the trait's loci are alike and independent. In the "
+                "individuals they no longer are, so their young differ measurably from the map's."
             )
         for role, (start, end) in outcomes.fixed_loci(self.run).items():
             if end < start:
@@ -200,7 +204,9 @@ class Comparison:
         if cells <= MAX_BAND_CELLS:
             steps = min(run.steps, MAX_BAND_STEPS, 200 * MAX_BAND_CELLS // cells)
             with suppress(EcogenError):
-                return noise_band(self.theory.model, steps, scale=run.scale, seed=run.seed, level=BAND)
+                return noise_band(
+                    self.theory.model, steps, scale=run.scale, seed=run.seed, level=BAND
+                )
         return None
 
     def _rules(self) -> str:
@@ -209,11 +215,11 @@ class Comparison:
             "last quarter of the run. Long-run means are over the second half."
         )
         if (self.fates["map"] == "is losing").any():
-            text += " It is losing what is above that, but falls by a quarter or more in each quarter."
+            text += " 'Is losing' means above that, but down by 25% or more in each later quarter."
         if len(self._expected.density) > 1:
             text += " The map ran in each replicate's environment; figures show it in the first."
         if self.run.every > 1:
-            text += f" To save memory, one step in {self.run.every:,} was recorded; losses were watched at all."
+            text += f" One step in {self.run.every:,} was recorded; the steps of losses are exact."
         return text
 
     def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -228,10 +234,14 @@ class Comparison:
 
         losses = {
             "map": fates["map"],
-            "invasion": fates["invasion"].map(lambda x: "-" if math.isnan(x) else f"{x:+.3g}"),
+            "invasion": fates["invasion"]
+            .map("{:+.3g}".format)
+            .replace({"+nan": "-", "+inf": "supplied"}),
             "lost in": fates["lost"].map(percent),
             "95% interval": between(fates, percent),
-            "median step": fates["median_step"].map(lambda x: "-" if math.isnan(x) else f"{x:,.0f}"),
+            "median step": fates["median_step"].map(
+                lambda x: "-" if math.isnan(x) else f"{x:,.0f}"
+            ),
         }
         if fates["invasion"].isna().all():
             del losses["invasion"]
@@ -241,7 +251,9 @@ class Comparison:
             "95% interval": between(means, number).where(means["high"] < math.inf, "-"),
             "differs": means["differs"].map({True: "yes", False: "no"}),
         }
-        return pd.DataFrame(losses).rename_axis("fate"), pd.DataFrame(levels).rename_axis("long-run mean")
+        return pd.DataFrame(losses).rename_axis("fate"), pd.DataFrame(levels).rename_axis(
+            "long-run mean"
+        )
 
     def __str__(self) -> str:
         lines = [f"{self.run.model.name}: {self._settings()}"]
@@ -268,12 +280,17 @@ class Comparison:
         return {
             "format": _FORMAT,
             "model": run.model.name,
-            **{name: getattr(run, name) for name in ("engine", "steps", "scale", "seed", "release")},
+            **{
+                name: getattr(run, name) for name in ("engine", "steps", "scale", "seed", "release")
+            },
             "replicates": len(run.reached),
             "agree": self.agree,
             "changed": self.changed,
             "one_step": {
-                **{name: getattr(test, name) for name in ("verdict", "p", "states", "detectable", "slope", "genomes_matter")},
+                **{
+                    name: getattr(test, name)
+                    for name in ("verdict", "p", "states", "detectable", "slope", "genomes_matter")
+                },
                 "false_alarms": FALSE_ALARMS,
                 "errors": test.errors.reset_index().to_dict("records"),
                 "findings": engines,
@@ -288,7 +305,7 @@ class Comparison:
         }
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """Both answers in one figure; or one kind of `Run.plot`, with individuals beside the map."""
+        """Both answers in one figure; or a kind of `Run.plot`, with individuals beside the map."""
         from ecogen.analysis.comparison_figure import draw
 
         return draw(self, kind, options)
@@ -318,7 +335,9 @@ class Comparison:
         page, test = self._page(f"{self.run.model.name}: individuals and the map"), self.one_step
         if self._focus is not None:
             page.heading("All classes through time")
-            page.figure(self.plot("overview"), "The replicates and their band, under the map's line")
+            page.figure(
+                self.plot("overview"), "The replicates and their band, under the map's line"
+            )
         page.heading("The one-step test").paragraph(
             "Paths part under chaos even when both engines are right, so the test takes one step "
             "at a time. From states that the individuals reached, it steps them again at three "

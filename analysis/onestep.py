@@ -141,7 +141,7 @@ def _pinned(model: Model, seed: int) -> Model:
 
 
 def _plan(run: Run, rng: np.random.Generator) -> tuple[Integers, Integers, float]:
-    """The (replicate, record) of states to step afresh, and of steps to check; the base multiple."""
+    """The (replicate, record) of states to step afresh and of steps to check; the base multiple."""
     heads, axes = run.total.to_numpy()[:, :-1] * run.scale, run.model.axes
     found = np.argwhere(heads > 0)
     if not len(found):
@@ -253,7 +253,7 @@ def _test_history(
     for batch, step, states in _batches(run, picks, timed):
         mean = stepper.expect(states, step, numbers[picks[batch, 0]])
         fresh = stepper.draw(states, step, numbers.max() + 1 + batch)
-        real = _counts(run, picks[batch] + [0, 1]) if run.every == 1 else fresh
+        real = _counts(run, picks[batch] + np.array([0, 1])) if run.every == 1 else fresh
         gaps[batch], expected[batch] = sums(real - fresh), sums(mean)
         cells = rng.permutation(np.flatnonzero(mean + real))[: 2000 * len(batch) // len(picks)]
         shown.append(np.column_stack([mean.flat[cells], real.flat[cells]]))
@@ -281,12 +281,15 @@ def one_step(
     picks, steps_taken, base = _plan(run, rng)
     if not len(picks):
         sample = pd.DataFrame({"map": [], "individuals": []})
-        empty = pd.Series([], dtype=float), pd.DataFrame(), sample
-        return OneStep("too few data", math.nan, 0, math.inf, "", *empty)
+        none = pd.Series(np.zeros(0), name="error").rename_axis("scale")
+        return OneStep("too few data", math.nan, 0, math.inf, "", none, pd.DataFrame(), sample)
     sums, timed = _Sums(run.model), not (run.model.autonomous and against.autonomous)
     pinned = _pinned(run.model, run.seed), _pinned(against, run.seed)
     steppers = [_Stepper(run, *pinned, run.scale * base * m, threads) for m in _MULTIPLES]
-    errors, expected = np.zeros((3, len(picks), len(sums.names))), np.zeros((len(picks), len(sums.names)))
+    errors, expected = (
+        np.zeros((3, len(picks), len(sums.names))),
+        np.zeros((len(picks), len(sums.names))),
+    )
     products, squares, done = np.zeros((len(picks), 4)), np.zeros(3), 0
     for batch, step, counts in _batches(run, picks, timed):
         states = np.floor(counts * base + rng.random(counts.shape)) if base < 1 else counts * base

@@ -29,7 +29,7 @@ class Histories:
     kinds: list[str]  # "population", "lineage" or "allele"
     labels: list[str]
     density: Reals  # [member, time, name]; of an allele, its copies over the ploidy
-    phenotypes: Reals | None  # [member, time, phenotype]
+    phenotypes: Reals | None  # [member, time, lineage, phenotype]
 
     @classmethod
     def of(cls, model: Model, states: Reals) -> "Histories":
@@ -49,7 +49,7 @@ class Histories:
             ["population"] + ["lineage"] * len(model.lineages) + ["allele"] * len(alleles),
             ["", *model.lineages, *alleles],
             np.concatenate([*parts, copies / genome.ploidy], axis=2),
-            pooled.sum((2, 4)) if genome.trait.size else None,
+            pooled.sum(4) if genome.trait.size else None,
         )
 
 
@@ -115,10 +115,14 @@ def _quantities(model: Model, past: Histories, shown: Any) -> dict[str, tuple[Re
     """Each [member, time], with the range against which a shift is judged; None is its own size."""
     total = past.density[..., 0]
     found: dict[str, tuple[Reals, float | None]] = {"total density": (total, None)}
-    alive = np.where(total > 0, total, np.nan)
-    if sum(kind == "lineage" and n in shown for n, kind in zip(past.names, past.kinds, strict=True)) > 1:
-        for k in range(1, 1 + len(model.lineages)):
-            found[f"density of {past.names[k]}"] = past.density[..., k], None
+    lineages = {
+        k: f" of {past.names[1 + k]}"
+        for k in range(len(model.lineages))
+        if past.names[1 + k] in shown
+    }
+    lineages = lineages if len(lineages) > 1 else {}
+    for k, suffix in lineages.items():
+        found[f"density{suffix}"] = past.density[..., 1 + k], None
     genome, first = model.genome, 1 + len(model.lineages)
     for number in genome.allele_numbers[genome.focal]:
         copies = past.density[..., first : first + number].sum(-1)
@@ -128,9 +132,15 @@ def _quantities(model: Model, past: Histories, shown: Any) -> dict[str, tuple[Re
         first += number
     if past.phenotypes is not None:
         values = np.array(genome.classes, float)
-        mean = past.phenotypes @ values / alive
-        found["trait mean"] = mean, float(np.ptp(values))
-        found["trait variance"] = np.maximum(past.phenotypes @ values**2 / alive - mean**2, 0), None
+        groups = {suffix: past.phenotypes[:, :, k] for k, suffix in lineages.items()}
+        for suffix, held in (groups or {"": past.phenotypes.sum(2)}).items():
+            alive = np.where(held.any(-1), held.sum(-1), np.nan)
+            mean = held @ values / alive
+            found[f"trait mean{suffix}"] = mean, float(np.ptp(values))
+            found[f"trait variance{suffix}"] = (
+                np.maximum(held @ values**2 / alive - mean**2, 0),
+                None,
+            )
     return found
 
 
@@ -151,12 +161,12 @@ def _mean(paths: Reals) -> tuple[float, float, float]:
 
 
 def _margin(errors: tuple[float, float], freedoms: tuple[float, float], chance: float) -> float:
-    """Welch's half-width for a difference."""
+    """Welch's half-width for a difference, with no more freedom than the first sample has."""
     error = math.hypot(*errors)
     if not 0 < error < math.inf:
         return error
     freedom = 1 / sum((e / error) ** 4 / n for e, n in zip(errors, freedoms, strict=True))
-    return float(-stdtrit(freedom, chance / 2) * error)
+    return float(-stdtrit(min(freedom, freedoms[0]), chance / 2) * error)
 
 
 def means(run: Run, own: Histories, theory: Histories, shown: Any) -> pd.DataFrame:
@@ -174,7 +184,7 @@ def means(run: Run, own: Histories, theory: Histories, shown: Any) -> pd.DataFra
         rows[name] = {
             "map": expected,
             "individuals": mean,
-            "low": max(mean - margin, -math.inf if name == "trait mean" else 0),
+            "low": max(mean - margin, -math.inf if name.startswith("trait mean") else 0),
             "high": min(mean + margin, 1 if name.startswith("frequency") else math.inf),
             "differs": bool(abs(mean - expected) > max(chance, least)),
         }

@@ -128,7 +128,9 @@ def _links(ax: Axes, positions: Reals, edges: Integers) -> None:
     for a, b in pairs:
         if (b, a) not in pairs:
             tip = tuple(0.4 * positions[a] + 0.6 * positions[b])
-            ax.annotate("", tip, tuple(positions[a]), arrowprops={"arrowstyle": "-|>", **look}, zorder=1)
+            ax.annotate(
+                "", tip, tuple(positions[a]), arrowprops={"arrowstyle": "-|>", **look}, zorder=1
+            )
 
 
 def graph(

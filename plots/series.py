@@ -40,6 +40,11 @@ def line(ax: Axes, times: Any, values: Reals, **look: Any) -> None:
     ax.plot(times, values, marker="o" if np.isfinite(values).sum() == 1 else None, **look)
 
 
+def band_key(replicates: int, colour: str) -> Patch:
+    text = f"{BAND:.0%} of replicates" if replicates > 10 else "range of replicates"
+    return Patch(color=colour, alpha=0.28, lw=0, label=text)
+
+
 def band(ax: Axes, times: Any, values: Reals, colour: str) -> None:
     """The middle 90% of the replicates, the first axis."""
     ends = _extremes(times, *quantiles(values, (0.5 - BAND / 2, 0.5 + BAND / 2)))
@@ -67,7 +72,7 @@ def key(ax: Axes, handles: Sequence[Any]) -> None:
     """A legend above the panel, where it hides no data."""
     if handles:
         widths = sorted((0.42 + 0.068 * len(h.get_label()) for h in handles), reverse=True)
-        room = 1.08 * ax.get_position().transformed(ax.figure.transSubfigure).width / ax.figure.dpi  # type: ignore[union-attr]
+        room = 1.08 * ax.get_position().transformed(ax.figure.transSubfigure).width / ax.figure.dpi
         columns = max(1, int((np.cumsum(widths) <= room).sum()))
         style.legend(
             ax,
@@ -116,7 +121,9 @@ def paths(
     `marked` holds times for crosses along the foot, which the legend calls `mark`.
     """
     times, series, many = values["time"].to_numpy(), _columns(values), len(values) > 1
-    names = [name(values.dims[2], x) for x in values[values.dims[2]].values] if values.ndim > 2 else []
+    names = (
+        [name(values.dims[2], x) for x in values[values.dims[2]].values] if values.ndim > 2 else []
+    )
     colours, few = colours or style.colours(len(series)), len(series) <= len(style.PALETTE)
     for rows, colour in zip(series, colours, strict=True):
         if many and few:
@@ -132,7 +139,7 @@ def paths(
         count = f"{len(series)} of {len(names):,}" if len(names) > len(series) else len(names)
         handles.append(Patch(visible=False, label=f"{count} series, first replicate"))
     elif many:
-        handles.append(Patch(color=style.GREY, alpha=0.3, lw=0, label="90% of replicates"))
+        handles.append(band_key(len(values), style.GREY))
     if theory is not None:
         handles.append(Line2D([], [], color=style.INK, lw=1.1, label="map (dark)"))
     if predicted is not None and few:
@@ -152,7 +159,14 @@ def paths(
 def mark_losses(ax: Axes, times: Reals, text: str, colour: str) -> Any:
     """Crosses along the foot of the panel. Returns their legend entry."""
     at = np.unique(times[np.isfinite(times)])
-    look: dict[str, Any] = {"marker": "x", "ms": 5, "mew": 1, "ls": "", "color": colour, "label": text}
+    look: dict[str, Any] = {
+        "marker": "x",
+        "ms": 5,
+        "mew": 1,
+        "ls": "",
+        "color": colour,
+        "label": text,
+    }
     foot = ax.get_xaxis_transform()
     (marks,) = ax.plot(at, np.zeros(len(at)), transform=foot, clip_on=False, zorder=5, **look)
     marks.set_in_layout(False)
@@ -166,7 +180,16 @@ def phase(ax: Axes, points: Reals, theory: Reals | None, names: Sequence[str]) -
             continue
         cloud = values.reshape(-1, 2)[:50_000]
         size, alpha = (5, 0.3) if len(values) > 1 else (9, 0.9)
-        ax.scatter(*cloud.T, s=size, color=colour, alpha=alpha, lw=0, label=shown, rasterized=True)
+        ax.scatter(
+            cloud[:, 0],
+            cloud[:, 1],
+            s=size,
+            color=colour,
+            alpha=alpha,
+            lw=0,
+            label=shown,
+            rasterized=True,
+        )
         path = values[0][np.isfinite(values[0]).all(1)][:MAX_POINTS]
         if len(path) > 1 and np.abs(np.diff(path, axis=0)).mean() < 0.1 * np.ptp(path, 0).mean():
             ax.plot(*path.T, color=colour, lw=0.8)

@@ -90,8 +90,8 @@ def heading(made: matplotlib.figure.Figure, text: object, subtitle: object = "")
     look: dict[str, Any] = {"fontsize": 13, "fontweight": "bold", "color": INK}
     title = made.suptitle(shown, x=0.008, ha="left", **look)
     if subtitle:
-        title.set_linespacing(1.9)
-        below = Annotation(plain(subtitle), (0, 0.2), xycoords=title, fontsize=10, color=GREY)
+        title.set_linespacing(1.55)
+        below = Annotation(plain(subtitle), (0, 0.22), xycoords=title, fontsize=10, color=GREY)
         made.add_artist(below).set(in_layout=False, annotation_clip=False)
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from ecogen.base.checks import Reals
@@ -23,16 +22,26 @@ def _number(value: float, _: object) -> str:
     return f"{float(digits):g}e{int(power)}"
 
 
-def counts(ax: Axes, times: Any, own: Reals, theory: Reals, lost: Reals, y: str, predicted: xr.Dataset | None) -> None:
+def counts(
+    ax: Axes,
+    times: Any,
+    own: Reals,
+    theory: Reals,
+    lost: Reals,
+    y: str,
+    predicted: xr.Dataset | None,
+) -> None:
     """Head counts [replicate, time] over the map's. The axis turns linear below 1, to show 0."""
     typical = int(np.argsort(np.nan_to_num(lost, nan=np.inf))[(len(lost) - 1) // 2])
     handles: list[Any] = [Line2D([], [], color=style.INK, lw=1, label="map")]
-    series.line(ax, times, theory, color=style.INK, lw=0.55 if len(times) > 100 else 1.1, alpha=0.8)
+    series.line(ax, times, theory, color=style.INK, lw=0.55 if len(times) > 150 else 1.1, alpha=0.8)
     if len(own) > 1:
         series.band(ax, times, own, style.BLUE)
-        handles.append(Patch(color=style.BLUE, alpha=0.25, lw=0, label="90% of replicates"))
+        handles.append(series.band_key(len(own), style.BLUE))
     series.line(ax, times, own[typical], color=style.BLUE, lw=1.5, zorder=3)
-    name = "a typical replicate" if len(own) > 1 else "individuals"
+    name = (
+        "the median replicate" if len(own) > 1 and np.isfinite(lost[typical]) else "one replicate"
+    )
     handles.append(Line2D([], [], color=style.BLUE, lw=1.8, label=name))
     if predicted is not None:
         handles.append(series.edges(ax, predicted, [style.INK]))
@@ -50,16 +59,28 @@ def counts(ax: Axes, times: Any, own: Reals, theory: Reals, lost: Reals, y: str,
 
 
 def survival(
-    ax: Axes, steps: Any, shares: Reals, bounds: tuple[Reals, Reals], theory: Reals, median: float, y: str
+    ax: Axes,
+    steps: Any,
+    shares: Reals,
+    bounds: tuple[Reals, Reals],
+    theory: Reals,
+    median: float,
+    y: str,
 ) -> None:
     """The share that has not yet lost something, with its interval, against the map's share."""
     ax.fill_between(steps, *bounds, step="post", color=style.BLUE, alpha=0.25, lw=0)
-    ax.step(steps, shares, where="post", color=style.BLUE, lw=2, label="individuals, with 95% interval")
+    ax.step(
+        steps, shares, where="post", color=style.BLUE, lw=2, label="individuals, with 95% interval"
+    )
     ax.step(*theory, where="post", color=style.INK, lw=1.4, label="map")
     if np.isfinite(median):
         ax.plot(median, 0.5, "o", color=style.VERMILION, ms=7, zorder=5, clip_on=False)
         side = 1 if median < 0.7 * steps[-1] else -1
-        place = {"ha": "left" if side > 0 else "right", "color": style.VERMILION, "weight": "bold"}
+        place: dict[str, Any] = {
+            "ha": "left" if side > 0 else "right",
+            "color": style.VERMILION,
+            "weight": "bold",
+        }
         text = f"half by step {median:,.0f}"
         ax.annotate(text, (median, 0.5), (9 * side, 6 * side), va="center", **place, **_NOTE)
     series.key(ax, ax.get_legend_handles_labels()[0][::-1])

@@ -225,16 +225,18 @@ def _phase(section: FigureBase, view: View) -> None:
     series.phase(ax, points(values), None if theory is None else points(theory), names)
 
 
-def _fields(model: Model, states: Sequence[xr.DataArray]) -> list[Field]:
+def _fields(run: Run, states: Sequence[xr.DataArray]) -> list[Field]:
     """The density in each place, and what is most telling about who lives there."""
-    where, genome = model.axes.place_axes, model.genome
+    model, where, genome = run.model, run.model.axes.place_axes, run.model.genome
 
     def stack(dim: str | None = None) -> Reals:
         return np.array([_onto(state, model, *where, dim) for state in states])
 
     total = stack()
     fields = [Field("density", total, (0, structure.largest([total])))]
-    alive = np.where(total > 0, total, np.nan)
+    # The map leaves traces everywhere. Less than half an individual, and 1% of the top, is blank.
+    trace = min(0.5 / run.scale, 0.01 * fields[0].limits[1])
+    alive = np.where(total > trace, total, np.nan)
     if genome.trait.size:
         mean = stack("phenotype") @ np.array(genome.classes, float) / alive
         limits = genome.classes[0], genome.classes[-1]
@@ -251,7 +253,7 @@ def _fields(model: Model, states: Sequence[xr.DataArray]) -> list[Field]:
 
 def _grid(section: FigureBase, view: View) -> None:
     stills = view.stills(4)
-    fields = _fields(view.model, list(stills.values()))
+    fields = _fields(view.run, list(stills.values()))
     places.snapshots(section, fields, list(stills), stacked=view.theory is None)
 
 
@@ -262,7 +264,7 @@ def _patches(section: FigureBase, view: View) -> None:
     positions = places.layout(world.size, edges) if world.positions is None else world.positions
     if world.complete and world.size <= 20:
         edges = np.argwhere(1 - np.eye(world.size))
-    fields = _fields(view.model, list(stills.values()))
+    fields = _fields(view.run, list(stills.values()))
     sizes = dict(zip(stills, fields[0].values, strict=True))
     places.graph(section, fields[-1], sizes, world.names, np.asarray(positions, float), edges)
 
@@ -304,7 +306,7 @@ def structures(run: Run) -> list[str]:
 
 def _height(kind: str, view: View) -> float:
     if kind == "grid":
-        rows = len(_fields(view.model, [view.run.density[0, 0]])) if view.theory is None else 1
+        rows = len(_fields(view.run, [view.run.density[0, 0]])) if view.theory is None else 1
         return 0.3 + 2.3 * rows
     if kind == "trait":
         return 0.5 + 2.2 * len(_lineages(view))
@@ -376,7 +378,7 @@ def animate(run: Run, path: str | os.PathLike[str], *, fps: float = 12, **option
         raise EcogenError(f"Cannot animate to {os.fspath(path)}: end the name in .gif.")
     fps = checks.number("fps", fps, Range(0.1, 50))
     stills = make_view(run, None, options).stills(MAX_FRAMES)
-    places.film(_fields(run.model, list(stills.values())), list(stills), path, fps)
+    places.film(_fields(run, list(stills.values())), list(stills), path, fps)
 
 
 def notebook_html(run: Run) -> str:

@@ -32,7 +32,7 @@ def command(
     ] = None,
     as_json: common.Json = False,
 ) -> None:
-    """Run a model as individuals and as its map: do they agree, and does size change the outcome?"""
+    """Set individuals beside the map: do they agree, and does finite size change the outcome?"""
     from ecogen.analysis.comparison import compare
     from ecogen.analysis.comparison_result import check_destination
     from ecogen.resolve import resolve
