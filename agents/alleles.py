@@ -5,6 +5,7 @@ from ecogen.agents.store import ADULTS, cohort, share_of
 from ecogen.kernels.interpreter import note_presence
 from ecogen.kernels.machine import job_at
 from ecogen.kernels.native import (
+    LINE,
     Layout,
     Pointer,
     Record,
@@ -29,7 +30,8 @@ _counters = stack(8)
 @inline
 def _copies(store: Record, tally: Record, part: int) -> Pointer:
     """A part's count of each allele, and then of each bit."""
-    return longs(store.copies + 8 * part * (tally.alleles + 64 * genome_at(store.genome).words))
+    size = tally.alleles + 64 * genome_at(store.genome).words + LINE
+    return longs(store.copies + 8 * part * size)
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 from ecogen.agents import heredity
 from ecogen.agents.heredity import genome_at
-from ecogen.agents.mates import CANDIDATES_SIZE, another, candidates_at, from_around, from_pool
+from ecogen.agents.mates import CANDIDATES_SIZE, another, candidates_at, from_pool
+from ecogen.agents.neighbours import find_runs, from_around, from_runs, runs_scratch
 from ecogen.agents.store import BORN, BORN_WORDS, cohort, has_room, share_of
 from ecogen.kernels.inputs import last_at_most
 from ecogen.kernels.machine import row
@@ -16,9 +17,10 @@ _RETRIES = 16
 # `size` consecutive rows from `table` hold the young by birth place. For each row, `classes` is
 # the class of the young (less their genotype, if `classify`), `mothers` her row of buckets,
 # `sources` her place (-1 for the birth place) and `fathers` an entry of `candidates`. With
-# `bands`, `mothers` is such an entry too. `time` is added to the step for the pedigree.
+# `bands`, `mothers` is such an entry too, and `even` is the grid's width if all neighbours count
+# alike. `time` is added to the step for the pedigree.
 BROODS = Layout(
-    "mode parents target table size classes mothers sources fathers candidates bands exclusive "
+    "mode parents target table size classes mothers sources fathers candidates bands even exclusive "
     "monogamy weighted classify time"
 )
 broods_at = BROODS.at
@@ -63,7 +65,7 @@ def _choose(
     order, starts, counts = ints(store.order), ints(store.first), ints(store.count)
     cell = last_at_most(ends, 0, broods.size * places, first)
     r, mode, done = cell // places, broods.mode, 0
-    place = cell - r * places
+    place, runs = cell - r * places, runs_scratch(0)
     while done < size:
         end = min(ends[cell + 1] - first, size)
         slot = longs(broods.classes)[r] * places + place
@@ -72,7 +74,12 @@ def _choose(
         if end > done and mode != FOUNDED:
             hers, his = longs(broods.mothers)[r], longs(broods.fathers)[r]
             pool = candidates_at(broods.candidates + his * CANDIDATES_SIZE)
-            if broods.bands:
+            if broods.even:
+                y = int((place + 0.5) / broods.even)
+                count = find_runs(store, broods.bands, y, place - y * broods.even, runs)
+                for j in range(2 * done, 2 * end, 1 if mode == CROSSED else 2):
+                    pairs[j] = pairs[j | 1] = from_runs(runs, count, stream)
+            elif broods.bands:
                 mothers = candidates_at(broods.candidates + hers * CANDIDATES_SIZE)
                 for j in range(2 * done, 2 * end, 1 if mode == CROSSED else 2):
                     bucket = from_around(

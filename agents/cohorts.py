@@ -13,14 +13,24 @@ from ecogen.agents.store import (
 )
 from ecogen.kernels.inputs import last_at_most
 from ecogen.kernels.machine import job_at, row
-from ecogen.kernels.native import Pointer, Record, inline, ints, kernel, longs, move_bytes, reals
+from ecogen.kernels.native import (
+    LINE,
+    Pointer,
+    Record,
+    inline,
+    ints,
+    kernel,
+    longs,
+    move_bytes,
+    reals,
+)
 from ecogen.kernels.spatial import routes_at
 from ecogen.kernels.streams import fold, open_stream, uniform, unit
 
 
 @inline
 def _tally(store: Record, which: int, part: int) -> Pointer:
-    return ints(store.tallies + 4 * (which * store.parts + part) * store.cells)
+    return ints(store.tallies + 4 * (which * store.parts + part) * (store.cells + LINE))
 
 
 @kernel
@@ -46,17 +56,23 @@ def counted(machine: Record, store: Record, action: Record) -> None:
 
 @kernel
 def plan_sort(machine: Record, store: Record, action: Record) -> None:
-    first, size, cells = ints(store.first), ints(store.count), action.cells
-    heads, position = row(machine, action.table), 0
-    for cell in range(cells):
-        first[cell], size[cell] = position, int(heads[cell])
-        position += int(heads[cell])
+    """Buckets go place by place, so that a run of grid cells is a run of `order`."""
+    first, size, places = ints(store.first), ints(store.count), machine.places
+    heads, classes, position = row(machine, action.table), action.cells // places, 0
+    for place in range(places):
+        for kind in range(classes):
+            cell = kind * places + place
+            first[cell], size[cell] = position, int(heads[cell])
+            position += int(heads[cell])
 
 
 @kernel
 def sort(store: Record, action: Record, part: int) -> None:
     """A stable counting sort, so the order is the same for any number of parts."""
-    group, cursor = cohort(store, action.cohort), ints(store.cursors + 4 * part * store.cells)
+    group, cursor = (
+        cohort(store, action.cohort),
+        ints(store.cursors + 4 * part * (store.cells + LINE)),
+    )
     slots, order, first = ints(group.slots), ints(store.order), ints(store.first)
     for cell in range(action.cells):
         cursor[cell] = first[cell]

@@ -8,6 +8,7 @@ from ecogen.agents import births
 from ecogen.agents.births import BROODS
 from ecogen.agents.genomes import genome_record, selection_record, tally_record
 from ecogen.agents.mates import CANDIDATES, POOLS
+from ecogen.agents.neighbours import MAX_RUNS
 from ecogen.agents.store import ACTION, ADULTS, SPARE, YOUNG, Act
 from ecogen.base.checks import Integers
 from ecogen.kernels.machine import Op
@@ -268,6 +269,17 @@ class IndividualsCycle(Cycle):
                 **fields[mode],
             )
 
+    def _even(self, broods: Broods, mode: str) -> int:
+        """The grid's width if everyone near a cell is as likely a parent as anyone else; else 0."""
+        assert broods.kernel is not None
+        lineages, _, sexes, _ = self.axes.classes
+        width, span = int(self.bands(broods.kernel)["width"]), 2 * broods.kernel.reach + 1
+        flat = (broods.kernel.profiles()[2] == 1).all()
+        each = [broods.per_mother[mode], *([broods.siring] if mode == "crossed" else [])]
+        alike = all(np.ptp(rows) == 0 and self.program.is_number(rows.flat[0]) for rows in each)
+        fits = 1 < span <= width and 2 * span < MAX_RUNS and lineages == sexes == 1
+        return width if flat and alike and fits else 0
+
     def _breed_on_grid(self, broods: Broods) -> None:
         """Make as many young as the most favoured class calls for, then thin the others."""
         assert broods.kernel is not None
@@ -307,6 +319,7 @@ class IndividualsCycle(Cycle):
                 fathers=fathers,
                 candidates=np.stack(candidates) if candidates else 0,
                 bands=self.bands(kernel),
+                even=self._even(broods, mode),
             )
         self.survive(True, np.where(wanted == most, ONE, program.share(wanted, most)), newborn=True)
 

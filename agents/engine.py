@@ -15,7 +15,7 @@ from ecogen.base.errors import LimitError
 from ecogen.base.limits import MAX_INDIVIDUALS, check_memory
 from ecogen.kernels.interpreter import run_tables
 from ecogen.kernels.machine import Status
-from ecogen.kernels.native import address_of
+from ecogen.kernels.native import LINE, address_of, private
 from ecogen.lifecycle.engine import Engine, Job, Outcome, Worker
 from ecogen.lifecycle.model import Model
 
@@ -96,7 +96,7 @@ class _Team(Worker):
         super().__init__(engine, job, record, 1)
         cycle, self.shared, self.parts = engine.cycle, shared, parts
         self.cycle, self.stride = cycle, int(cycle.genome["stride"])
-        self.cohorts = np.zeros(BORN + 1, COHORT.dtype)
+        self.cohorts = private(BORN + 1, COHORT.dtype)
         self.arrays: dict[int, Any] = {}
         self.members: list[int] = []
         cells, places = cycle.axes.size, cycle.axes.places
@@ -104,6 +104,7 @@ class _Team(Worker):
         self.room = 0
         self.store = STORE.pack(
             self.keep,
+            written=True,
             run_tables=run_tables.address,
             genome=cycle.genome,
             stride=self.stride,
@@ -111,19 +112,19 @@ class _Team(Worker):
             cells=cells,
             parts=parts,
             cohorts=self.cohorts,
-            tallies=np.zeros(2 * parts * cells, np.int32),
-            cursors=np.zeros(parts * cells, np.int32),
-            ends=np.zeros(parts, np.int64),
-            first=np.zeros(2 * cells, np.int32),
-            count=np.zeros(2 * cells, np.int32),
-            brood_ends=np.zeros(cycle.brood_rows * places + 1, np.int64),
-            pool_first=np.zeros(cycle.pools * places, np.int64),
-            pool_size=np.zeros(cycle.pools * places, np.int64),
-            cutoffs=np.zeros(entries),
-            own=np.zeros(entries, np.int64),
-            other=np.zeros(entries, np.int64),
-            stack=np.zeros(entries, np.int64),
-            copies=np.zeros(parts * (len(cycle.alleles) + 64 * words), np.int64),
+            tallies=private(2 * parts * (cells + LINE), np.int32),
+            cursors=private(parts * (cells + LINE), np.int32),
+            ends=private(parts),
+            first=private(2 * cells, np.int32),
+            count=private(2 * cells, np.int32),
+            brood_ends=private(cycle.brood_rows * places + 1),
+            pool_first=private(cycle.pools * places),
+            pool_size=private(cycle.pools * places),
+            cutoffs=private(entries, float),
+            own=private(entries),
+            other=private(entries),
+            stack=private(entries),
+            copies=private(parts * (len(cycle.alleles) + 64 * words + LINE)),
             **shared,
         )
         self.machine["engine"] = address_of(self.store)
@@ -174,7 +175,7 @@ class _Team(Worker):
 
     def _grow(self, record: Any, name: str, size: int, dtype: type, used: int) -> None:
         old = self.arrays.pop(int(record[name]), None)
-        new: Any = np.empty(max(size, 1), dtype)
+        new = private(max(size, 1), dtype)
         if old is not None:
             new[:used] = old[:used]
         record[name] = address_of(new)

@@ -30,6 +30,13 @@ def _alias(weights: Reals) -> tuple[Reals, Integers]:
     return cutoffs, others
 
 
+def _flips(switches: Integers) -> Integers:
+    """Each bit becomes the parity of the bits up to it in its word."""
+    for doubling in range(6):
+        switches = switches ^ (switches << (1 << doubling))
+    return switches
+
+
 def _recombination(genome: Genome, packing: Packing) -> dict[str, Any]:
     """A strand switch is a coin toss, a certainty, or an odd number of crossovers."""
     fractions = genome.fractions
@@ -40,7 +47,7 @@ def _recombination(genome: Genome, packing: Packing) -> dict[str, Any]:
     return {
         "free": (fractions == 0.5).all() and (packing.masks == 1).all(),
         "half_words": packing.marks(fractions == 0.5, whole=False),
-        "sure_words": packing.marks(fractions > 0.5, whole=False),
+        "sure_words": _flips(packing.marks(fractions > 0.5, whole=False)),
         "gaps": len(gaps),
         "gap_bits": packing.bits[gaps],
         "gap_others": packing.bits[gaps[others]],

@@ -11,11 +11,12 @@ from ecogen.kernels.native import (
     ints,
     kernel,
     longs,
+    prefetch,
     reals,
     shift_down,
 )
 from ecogen.kernels.samplers import poisson
-from ecogen.kernels.streams import below, open_stream, uniform, word
+from ecogen.kernels.streams import below, open_stream, rest_of, scale_word, uniform, unit, word
 
 # Lists of loci (focal, trait, mutable, listed) hold locus numbers, which index `bits`, `masks`,
 # `alleles`, `allele_firsts`, `x_linked` and `laws`. Fields that end in `_words` are haplotypes of
@@ -30,6 +31,7 @@ GENOME = Layout(
     "crossovers mutation environment",
 )
 genome_at = GENOME.at
+_AHEAD = 16  # parents whose genomes are on their way from memory
 
 
 @inline
@@ -102,20 +104,40 @@ def found(genome: Record, rows: int, slots: Pointer, size: int, key: int) -> Non
 
 
 @inline
+def _strands(genome: Record, rows: int, size: int, words: int, key: int) -> None:
+    """Fill each gamete with a mask that flips, up to the end of its word, at every switch."""
+    stream, shift, stride, out = open_stream(key), genome.ploidy - 1, genome.stride, longs(rows)
+    half, sure, gametes = longs(genome.half_words), longs(genome.sure_words), size << shift
+    for j in range(gametes):
+        gamete = longs(rows + 8 * ((j >> shift) * stride + (j & shift) * words))
+        for w in range(words):
+            gamete[w] = sure[w]
+    for w in range(words):
+        coins = half[w]
+        for j in range(gametes if coins else 0):
+            mask = word(stream) & coins
+            for doubling in range(6):
+                mask ^= mask << (1 << doubling)
+            out[(j >> shift) * stride + (j & shift) * words + w] ^= mask
+    # Crossovers are a Poisson process over all the block's gametes together.
+    gaps, cutoffs = genome.gaps, reals(genome.gap_cutoffs)
+    bits, others = longs(genome.gap_bits), longs(genome.gap_others)
+    for _ in range(int(poisson(open_stream(word(stream)), genome.crossovers * gametes))):
+        draw = word(stream)
+        j, gap = scale_word(draw, gametes), below(stream, gaps)
+        near, far = bits[gap], others[gap]
+        bit = near if unit(rest_of(draw, gametes)) < cutoffs[gap] else far
+        out[(j >> shift) * stride + (j & shift) * words + (bit >> 6)] ^= -1 << (bit & 63)
+
+
+@inline
 def _gamete(out: Pointer, a: Pointer, b: Pointer, words: int, free: bool, stream: Pointer) -> None:
-    """Unless loci are free, `out` comes with a bit set wherever the gamete changes strand."""
     strand = 0
     for w in range(words):
         if free:
             mask = word(stream)
         else:
-            mask = out[w]
-            mask ^= mask << 1
-            mask ^= mask << 2
-            mask ^= mask << 4
-            mask ^= mask << 8
-            mask ^= mask << 16
-            mask ^= (mask << 32) ^ strand
+            mask = out[w] ^ strand
             strand = mask >> 63
         out[w] = a[w] ^ ((a[w] ^ b[w]) & mask)
 
@@ -131,50 +153,39 @@ def _meioses(
     free: bool,
     key: int,
 ) -> None:
-    stream, step = open_stream(key), 8 * genome.stride
+    stream, step, last = open_stream(key), 8 * genome.stride, 2 * size - 1
+    if not free:
+        _strands(genome, rows, size, words, word(stream))
     if genome.ploidy == 1:
         for i in range(size):
+            for j in range(2 * i, 2 * i + 2):
+                _fetch(parents + step * pairs[min(j + _AHEAD, last)], words)
             a, b = longs(parents + step * pairs[2 * i]), longs(parents + step * pairs[2 * i + 1])
             _gamete(longs(rows + step * i), a, b, words, free, stream)
     else:
         for j in range(2 * size):
+            _fetch(parents + step * pairs[min(j + _AHEAD, last)], 2 * words)
             out, parent = rows + step * (j >> 1) + 8 * words * (j & 1), parents + step * pairs[j]
             _gamete(longs(out), longs(parent), longs(parent + 8 * words), words, free, stream)
+
+
+@inline
+def _fetch(address: int, words: int) -> None:
+    for w in range(0, min(words, 32), 8):
+        prefetch(address + 8 * w)
 
 
 @kernel
 def meiosis(genome: Record, rows: int, parents: int, pairs: Pointer, size: int, key: int) -> None:
     """Each child from its (mother, father) in `pairs`. Haploid parents are the two strands."""
-    words, stream = genome.words, open_stream(key)
-    if genome.free:
-        if words == 1:
-            _meioses(genome, rows, parents, pairs, size, 1, True, key)
-        elif words == 2:
-            _meioses(genome, rows, parents, pairs, size, 2, True, key)
-        else:
-            _meioses(genome, rows, parents, pairs, size, words, True, key)
-        return
-    half, sure, shift = longs(genome.half_words), longs(genome.sure_words), genome.ploidy - 1
-    stride, out = genome.stride, longs(rows)
-    for w in range(words):
-        coin, always = half[w], sure[w]
-        for j in range(size << shift):
-            switches = (word(stream) & coin) ^ always if coin else always
-            out[(j >> shift) * stride + (j & shift) * words + w] = switches
-    # Crossovers are a Poisson process over all the block's gametes together.
-    gaps, cutoffs = genome.gaps, reals(genome.gap_cutoffs)
-    bits, others = longs(genome.gap_bits), longs(genome.gap_others)
-    for _ in range(int(poisson(open_stream(word(stream)), genome.crossovers * (size << shift)))):
-        j, gap = below(stream, size << shift), below(stream, gaps)
-        near, far = bits[gap], others[gap]
-        bit = near if uniform(stream) < cutoffs[gap] else far
-        out[(j >> shift) * stride + (j & shift) * words + (bit >> 6)] ^= 1 << (bit & 63)
+    words, free = genome.words, genome.free != 0
+    # Constant widths let the compiler unroll the short genomes.
     if words == 1:
-        _meioses(genome, rows, parents, pairs, size, 1, False, key)
+        _meioses(genome, rows, parents, pairs, size, 1, free, key)
     elif words == 2:
-        _meioses(genome, rows, parents, pairs, size, 2, False, key)
+        _meioses(genome, rows, parents, pairs, size, 2, free, key)
     else:
-        _meioses(genome, rows, parents, pairs, size, words, False, key)
+        _meioses(genome, rows, parents, pairs, size, words, free, key)
 
 
 @kernel

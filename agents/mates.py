@@ -2,8 +2,7 @@
 
 from ecogen.kernels.machine import row
 from ecogen.kernels.native import Layout, Pointer, Record, inline, ints, kernel, longs, reals
-from ecogen.kernels.spatial import bands_at
-from ecogen.kernels.streams import below, open_stream, uniform
+from ecogen.kernels.streams import below, open_stream, rest_of, scale_word, uniform, unit, word
 
 # Candidates for a parent: `size` classes, each with a row of buckets and a row that holds the
 # bucket's whole weight. A `common` pool spans all places. On a grid, `total` is the row of the
@@ -122,9 +121,10 @@ def fathers(machine: Record, store: Record, pools: Record) -> None:
 @inline
 def from_pool(stream: Pointer, cutoffs: Pointer, own: Pointer, other: Pointer, size: int) -> int:
     """A position in `order`, from one alias table."""
-    entry = below(stream, size)
+    draw = word(stream)
+    entry = scale_word(draw, size)
     near, far = own[entry], other[entry]
-    bucket = near if uniform(stream) < cutoffs[entry] else far
+    bucket = near if unit(rest_of(draw, size)) < cutoffs[entry] else far
     return int((bucket >> 32) + below(stream, bucket & 0xFFFFFFFF))
 
 
@@ -151,46 +151,3 @@ def another(machine: Record, store: Record, pool: Record, place: int, mother: in
     while father == mother:
         father = first[chosen] + below(stream, size[chosen])
     return int(father)
-
-
-@inline
-def from_around(machine: Record, pool: Record, detail: int, cell: int, stream: Pointer) -> int:
-    """A bucket near a cell: a band of the kernel, then a cell of the band, then a class.
-
-    Each scan ends on the last entry of positive weight that starts at or below its draw, so
-    rounding can never pick an empty one.
-    """
-    bands, tables, places = bands_at(detail), reals(machine.tables), machine.places
-    width, reach = bands.width, bands.reach
-    y = int((cell + 0.5) / width)
-    x = cell - y * width
-    lines, dy, profiles = (
-        longs(bands.lines + 8 * (reach + y)),
-        longs(bands.band_dy),
-        longs(bands.band_profiles),
-    )
-    weights, planes = reals(bands.band_weights), pool.planes * places + x
-    u, total, chosen = uniform(stream) * tables[pool.around * places + cell], 0.0, 0
-    for band in range(bands.bands):
-        line = lines[dy[band]]
-        weight = tables[planes + profiles[band] * places + max(line, 0) * width] * weights[band]
-        weight = weight if line >= 0 else 0.0
-        chosen = band if (weight > 0.0) & (total <= u) else chosen
-        total += weight
-    start, profile = lines[dy[chosen]] * width, profiles[chosen]
-    columns, dx = longs(bands.columns + 8 * (reach + x)), longs(bands.tap_dx)
-    weights, totals = reals(bands.tap_weights), pool.total * places + start
-    u, total, chosen = uniform(stream) * tables[planes + profile * places + start], 0.0, 0
-    for tap in range(longs(bands.tap_ends)[profile]):
-        column = columns[dx[tap]]
-        weight = tables[totals + max(column, 0)] * weights[tap]
-        weight = weight if column >= 0 else 0.0
-        chosen = column if (weight > 0.0) & (total <= u) else chosen
-        total += weight
-    source, rows = start + chosen, longs(pool.weights)
-    u, total, chosen = uniform(stream) * tables[totals + chosen], 0.0, 0
-    for m in range(pool.size):
-        weight = tables[rows[m] * places + source]
-        chosen = m if (weight > 0.0) & (total <= u) else chosen
-        total += weight
-    return int(longs(pool.buckets)[chosen] * places + source)

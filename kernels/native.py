@@ -25,6 +25,7 @@ Record: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
 I64 = ir.IntType(64)
+LINE = 128  # bytes that a processor may move between cores as one
 _COMPILED = re.compile(rb"^@(kernel|inline|instruction|Entry)", re.MULTILINE)
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -145,9 +146,9 @@ class Layout:
         assert self.dtype.fields is not None
         return int(self.dtype.fields[name][1])
 
-    def pack(self, keep: list[Any], **values: Any) -> Any:
+    def pack(self, keep: list[Any], *, written: bool = False, **values: Any) -> Any:
         """A new record. An array or record stands for its address, and is kept alive in `keep`."""
-        record = np.zeros((), self.dtype)
+        record = private(1, self.dtype).reshape(()) if written else np.zeros((), self.dtype)
         for name, value in values.items():
             if isinstance(value, np.ndarray) and (value.ndim or value.dtype.names):
                 value = np.require(value, requirements="C")
@@ -155,6 +156,14 @@ class Layout:
                 value = address_of(value)
             record[name] = value
         return record
+
+
+def private(size: int, dtype: Any = np.int64) -> Any:
+    """Zeros on cache lines of their own, which suits vector loads and keeps threads apart."""
+    length = size * np.dtype(dtype).itemsize
+    block = np.zeros(length + 2 * LINE, np.uint8)
+    start = -address_of(block) % LINE
+    return block[start : start + length].view(dtype)
 
 
 def address_of(array: Any) -> int:
@@ -193,6 +202,15 @@ def move_bytes(builder: Any, target: Any, source: Any, size: Any) -> None:
     cgutils.raw_memmove(
         builder, builder.inttoptr(target, byte), builder.inttoptr(source, byte), size, 1
     )
+
+
+@instruction(types.void, types.int64)
+def prefetch(builder: Any, address: Any) -> None:
+    """Start loading memory that will be read soon."""
+    byte, i32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte, i32, i32, i32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.inttoptr(address, byte), i32(0), i32(3), i32(1)])
 
 
 @instruction(types.int64, types.int64, types.int64)

@@ -24,6 +24,7 @@ Complaint: TypeAlias = Callable[[float, str], Exception]
 
 ZERO: Rows = np.array(0)
 ONE: Rows = np.array(1)
+_FOLDED: dict[Op, np.ufunc] = {Op.MULTIPLY: np.multiply, Op.ADD: np.add, Op.SUBTRACT: np.subtract}
 _FEWER = "Use fewer places, classes or ages."
 
 
@@ -47,6 +48,7 @@ class Program:
         self.cost = 0
         self.keep: list[Any] = []
         self._scalars = {0.0: 0, 1.0: 1}
+        self._numbers = {0: 0.0, 1: 1.0}
         self._results: dict[tuple[Any, ...], Rows] = {}
 
     def fresh(self, *shape: int) -> Rows:
@@ -67,9 +69,18 @@ class Program:
         if new:
             rows = self.fresh(len(new))
             self._scalars.update(zip(new, rows.tolist(), strict=True))
+            self._numbers.update(zip(rows.tolist(), new, strict=True))
             self.constants.append((rows, np.array(new)[:, None]))
         found = np.array([self._scalars[value] for value in distinct.tolist()])
         return np.array(found[which]).reshape(values.shape)
+
+    def is_number(self, row: int) -> bool:
+        """Whether a row holds one constant in every place."""
+        return row in self._numbers
+
+    def numbers(self, table: Rows) -> Reals:
+        """The table's constants, and NaN for a row that is not one."""
+        return np.array([self._numbers.get(row, np.nan) for row in table.ravel().tolist()])
 
     def by_place(self, values: Reals) -> Rows:
         """A table of constants whose last axis is the place."""
@@ -120,12 +131,24 @@ class Program:
             if todo.any():
                 operands = columns(a[todo], b[todo], c[todo])
                 distinct, which = np.unique(operands, axis=0, return_inverse=True)
-                rows = self.fresh(len(distinct))
-                self.emit(kind, size=len(rows), rows=np.column_stack([rows, distinct]))
+                rows = self._work_out(kind, distinct)
                 out[todo] = rows[which.ravel()]
             return out
 
         return self.remember((kind, a, b, c), make)
+
+    def _work_out(self, kind: Op, operands: Rows) -> Rows:
+        """Arithmetic on constants is done now; the rest is left to the run."""
+        values = np.full(len(operands), np.nan)
+        if kind in _FOLDED and len(operands) <= 1000:
+            with np.errstate(all="ignore"):
+                values = _FOLDED[kind](self.numbers(operands[:, 0]), self.numbers(operands[:, 1]))
+        later = ~np.isfinite(values)
+        out = self.constant(np.where(later, 0.0, values))
+        if later.any():
+            rows = out[later] = self.fresh(int(later.sum()))
+            self.emit(kind, size=len(rows), rows=np.column_stack([rows, operands[later]]))
+        return out
 
     def multiply(self, first: Rows, *others: Rows) -> Rows:
         for other in others:
@@ -232,6 +255,9 @@ class Program:
 
     def guard(self, table: Rows, present: Rows, limit: float, complaint: Complaint) -> Rows:
         """The table, checked during the run to lie in 0..limit wherever `present` is not 0."""
+        known = self.numbers(table) if table.size <= 1000 else np.array(np.nan)
+        if ((known >= 0) & (known <= limit)).all():
+            return table
         here = len(self.operations)
         out = self.each(Op.GUARD, table, present, limit=limit)
         if len(self.operations) > here:

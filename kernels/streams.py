@@ -60,6 +60,12 @@ def scale_word(builder: Any, bits: Any, size: Any) -> Any:
     return builder.trunc(builder.lshr(product, wide(64)), I64)
 
 
+@instruction(types.int64, types.int64, types.int64)
+def rest_of(builder: Any, bits: Any, size: Any) -> Any:
+    """The random bits that `scale_word` leaves unused, at the top of a word."""
+    return builder.mul(bits, size)
+
+
 @inline
 def unit(bits: int) -> float:
     """Random bits as a real in [0, 1)."""

@@ -30,6 +30,7 @@ class Broods:
     births: Rows | None  # [lineage, genotype, sex, 1] of the offspring, at the birth cell
     # By mode ("cloned", "selfed", "crossed"): [to or 1, pool, lineage, genotype, age].
     clutches: dict[str, Rows] = field(default_factory=dict)
+    per_mother: dict[str, Rows] = field(default_factory=dict)  # [lineage, genotype, age]
     placed: bool = False  # the first axis of the clutches is the place where the young go
 
     def pooled(self, table: Rows) -> Rows:

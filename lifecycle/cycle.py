@@ -45,7 +45,7 @@ class Cycle(ABC):
         self.program = Program(self.axes.places)
         self.census, self.nursery = self.cohort_rows(self.axes.classes[3]), self.cohort_rows(1)
         self.tallies: dict[str, Rows] = {}
-        self.varied: list[Varied] = []
+        self.varied: dict[Varied, Rows] = {}
         self.at = "The model"
         # An engine need not refuse a trait for the sake of a sexual lineage that nobody is in.
         self.absent = np.asarray(~self.axes.inward(model.start).any(axis=(1, 2, 3, 4)))
@@ -132,6 +132,10 @@ class Cycle(ABC):
         start["jump"] = len(program.operations)
         self.found()
         self.settle(False)
+        for varied in model.walk(Varied):
+            if varied not in self.varied:
+                rows = self.varied[varied] = program.fresh(1, 1, 1, 1, 1)
+                program.emit(Op.VARIED, size=len(self.varied) - 1, rows=rows)
         top = len(program.operations)
         program.forget()
         self.observe()

@@ -13,7 +13,7 @@ from ecogen.base.errors import EcogenError
 from ecogen.base.limits import check_memory
 from ecogen.kernels.interpreter import run_tables
 from ecogen.kernels.machine import JOB, MACHINE, Op, Status
-from ecogen.kernels.native import Entry, address_of
+from ecogen.kernels.native import Entry, address_of, private
 from ecogen.kernels.streams import seed_key
 from ecogen.lifecycle.cycle import Cycle
 
@@ -64,17 +64,18 @@ class Worker:
         self.keep: list[Any] = [record]
         places = self.program.places
         check_memory(8.0 * self.program.size * lanes * places, "The tables", "Use fewer threads.")
-        self.tables = np.zeros((self.program.size, lanes, places))
+        self.tables = private(self.program.size * lanes * places, float).reshape(-1, lanes, places)
         for rows, values in self.program.constants:
             self.tables[rows] = values[..., None, :]
         self.machine = MACHINE.pack(
             self.keep,
+            written=True,
             tables=self.tables,
             width=lanes * places,
             lanes=lanes,
             places=places,
             operations=engine.operations,
-            keys=np.zeros(lanes, np.int64),
+            keys=private(lanes),
             job=record,
             step=job.start,
         )

@@ -150,13 +150,4 @@ class Varied(Rate, abstract=True):
         return [np.asarray(self.values, float)]
 
     def lower(self, scope: Scope) -> Rows:
-        cycle = scope.cycle
-        if self not in cycle.varied:
-            cycle.varied.append(self)
-
-        def make() -> Rows:
-            rows = cycle.program.fresh(*_POINT)
-            cycle.program.emit(Op.VARIED, size=cycle.varied.index(self), rows=rows)
-            return rows
-
-        return cycle.program.remember((Op.VARIED, cycle.varied.index(self)), make)
+        return scope.cycle.varied[self]

@@ -273,6 +273,7 @@ class Reproduce(Stage):
         for mode, share in modes.items():
             each = np.broadcast_to(program.multiply(fecundity, share), cycle.axes.classes)[:, :, 0]
             if each.any():
+                broods.per_mother[mode] = each
                 broods.clutches[mode] = program.multiply(broods.mothers, each)[None]
         if shares is not None:
             broods.place(shares, backward=self.sources is not None)

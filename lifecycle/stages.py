@@ -39,9 +39,10 @@ class Stage(Part, abstract=True):
     def check(self, model: "Model") -> None:
         """Refuse what is plainly wrong in this model, before any run."""
         for name in ("capacity", "quota", "number"):
-            if isinstance(rate := getattr(self, name, None), Table):
-                if model.axes.arrange(rate.array, rate.axes, rate.labels)[..., 0].size > 1:
-                    raise EcogenError(f"{name} may differ by place, but not by class.")
+            rate = getattr(self, name, None)
+            table = rate if isinstance(rate, Table) else Table(0.0)
+            if model.axes.arrange(table.array, table.axes, table.labels)[..., 0].size > 1:
+                raise EcogenError(f"{name} may differ by place, but not by class.")
 
     def lower(self, cycle: "Cycle") -> None:
         raise NotImplementedError

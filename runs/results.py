@@ -90,7 +90,8 @@ class Run:
     def density(self) -> xr.DataArray:
         """Counts / scale, with the state axes."""
         census = self._outcome.census
-        return self._label("density", census / self._per_unit, "time", *self.model.dims)
+        values = census if self.engine == "meanfield" else census / self.scale
+        return self._label("density", values, "time", *self.model.dims)
 
     def _heads(self, values: Reals) -> Any:
         if self.engine == "meanfield":

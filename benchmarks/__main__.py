@@ -1,0 +1,151 @@
+"""Print each benchmark as a ratio within this run. Run it on an otherwise idle machine."""
+
+import argparse
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+import ecogen as eg
+from benchmarks import plain
+from benchmarks.measure import installed, median_seconds, ours, theirs
+from benchmarks.workloads import WORKLOADS
+from ecogen.lifecycle.environment import Varied
+from ecogen.meanfield.maps import Map
+from ecogen.plots import style
+
+REPEATS = 5
+
+
+def verdict(ratio: float, target: float | None) -> str:
+    return (
+        ""
+        if target is None
+        else f"  (target {target:g}x: {'met' if ratio >= target else 'MISSED'})"
+    )
+
+
+def peers(options: argparse.Namespace) -> None:
+    """Births a second on one thread, beside each peer that is installed."""
+    for name in options.workloads:
+        workload, own = WORKLOADS[name], ours(name, REPEATS)
+        print(f"{name}: check is {workload.expected}")
+        rows = {"ecogen": own}
+        for peer, script in workload.peers.items():
+            if installed(peer):
+                rows[peer] = theirs(script, options.peer_repeats)
+            else:
+                print(f"  {peer:8} is not installed")
+        for who, row in rows.items():
+            print(
+                f"  {who:8} {row.rate:9.2f} M births/s {row.births / 1e6:7.1f} M births "
+                f"{row.megabytes:6.0f} MB  check {row.check:<9.6g} {own.rate / row.rate:6.1f}x"
+            )
+        if rates := [row.rate for who, row in rows.items() if who != "ecogen"]:
+            ratio = own.rate / max(rates)
+            print(f"  {ratio:.1f}x the fastest peer{verdict(ratio, workload.target)}")
+
+
+def meanfield(_: argparse.Namespace) -> None:
+    """The map beside plain NumPy."""
+    niches, grid, r = eg.catalogue.heteropatry(), eg.catalogue.lattice(), np.linspace(0.5, 4, 2000)
+
+    def trajectory(model: eg.Model, steps: int) -> np.ndarray:
+        return eg.simulate(model, steps, engine="meanfield").density.values[0]
+
+    def diagram() -> np.ndarray:
+        model = eg.catalogue.peripheral(r=Varied(r))
+        return Map(model).orbit(np.tile(model.initial, (len(r), 1)), range(1901, 2001))
+
+    for name, target, own, other, settled in [
+        (
+            "heteropatry",
+            50,
+            lambda: trajectory(niches, 100_000),
+            lambda: plain.heteropatry(niches.initial, 100_000),
+            -1,
+        ),
+        (
+            "lattice",
+            15,
+            lambda: trajectory(grid, 500),
+            lambda: plain.lattice(grid.initial, 500),
+            -1,
+        ),
+        ("orbit diagram", 1, diagram, lambda: plain.orbit_diagram(r, 2000, 100), slice(500)),
+    ]:
+        mine, plainly = median_seconds(own, REPEATS), median_seconds(other, 3)
+        difference = np.abs(own()[settled] - other()[settled]).max()
+        print(
+            f"{name:14} {mine:7.3f} s against {plainly:7.3f} s, differing by {difference:.0e}: "
+            f"{plainly / mine:5.1f}x{verdict(plainly / mine, target)}"
+        )
+
+
+def threads(_: argparse.Namespace) -> None:
+    """Two threads beside one."""
+    for name in ("drift", "lattice", "replicates"):
+        one, two = (ours(name, 2 * REPEATS - 1, threads=n) for n in (1, 2))
+        same = "the same" if (one.births, one.check) == (two.births, two.check) else "ANOTHER"
+        ratio = one.seconds / two.seconds
+        print(f"{name:11} {ratio:.2f}x, with {same} result{verdict(ratio, 1.6)}")
+
+
+def scaling(options: argparse.Namespace) -> None:
+    """Time and memory at ten times the size; at most 15x and 11x are wanted."""
+    series = {
+        "individuals": [ours("drift", 3, scale=10**k, steps=10) for k in (5, 6, 7)],
+        "cells": [
+            ours("lattice", 3, shape, steps=30) for shape in ([40, 40], [128, 125], [400, 400])
+        ],
+        "patches": [ours("stock", 3, n, scale=30) for n in (100, 1000, 10_000)],
+        "replicates": [ours("replicates", 3, replicates=n) for n in (100, 1000, 10_000)],
+    }
+    for name, rows in series.items():
+        for small, large in itertools.pairwise(rows):
+            print(
+                f"{name:12} {small.seconds:6.3f} to {large.seconds:6.3f} s "
+                f"({large.seconds / small.seconds:4.1f}x), {small.megabytes:5.0f} to "
+                f"{large.megabytes:5.0f} MB ({large.megabytes / max(small.megabytes, 0.1):4.1f}x)"
+            )
+    each = series["individuals"][-1].megabytes / 10
+    print(f"drift holds {each:.0f} bytes an individual (at most 128 are wanted)")
+    if options.plot:
+        from benchmarks.figure import draw
+
+        style.save(draw(series), options.plot)
+
+
+def startup(_: argparse.Namespace) -> None:
+    """From the shell; at most 0.5 s, 45 s and 3 s are wanted."""
+    small = ["run", "peripheral", "--replicates", "10"]
+    with tempfile.TemporaryDirectory() as cache:
+        for name, arguments in [("--help", ["--help"]), ("first run", small), ("warm run", small)]:
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "ecogen", *arguments],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                capture_output=True,
+                check=True,
+            )
+            print(f"{name:10} {time.perf_counter() - start:5.2f} s")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (peers, meanfield, threads, scaling, startup)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--peer-repeats", type=int, default=3)
+    parser.add_argument("--plot", help="write the scaling figure to this file")
+    options = parser.parse_args()
+    for name in options.only:
+        print(f"\n# {parts[name].__doc__}", flush=True)
+        parts[name](options)
+
+
+main()
