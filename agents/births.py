@@ -20,8 +20,8 @@ _RETRIES = 16
 # `bands`, `mothers` is such an entry too, and `even` is the grid's width if all neighbours count
 # alike. `time` is added to the step for the pedigree.
 BROODS = Layout(
-    "mode parents target table size classes mothers sources fathers candidates bands even exclusive "
-    "monogamy weighted classify time"
+    "mode parents target table size classes mothers sources fathers candidates bands even "
+    "exclusive monogamy weighted classify time"
 )
 broods_at = BROODS.at
 _pairs = stack(2 * MAX_BLOCK)

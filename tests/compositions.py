@@ -146,6 +146,7 @@ COMPOSITIONS = {
         eg.Move(0.3, kernel=eg.Square(2)),
         world=eg.Grid((3, 4), periodic=False, habitat=_HABITAT),
     ),
+    "even parents": _grid(eg.Reproduce(1.5, mating=eg.Neighbourhood(eg.Disc(1.1)), cloning=0.3)),
     "sexes on a grid": _grid(
         eg.Reproduce(2, mating=eg.Neighbourhood(eg.Disc(1.1)), sex_ratio=0.4),
         eg.Move(0.2),

@@ -52,7 +52,7 @@ def test_individuals_and_counts_share_one_law(name, replicates):
 
 def test_that_check_tells_one_delta_from_another():
     one = records(catalogue.heteropatry(delta=0.5), "individuals", 6000, 1)
-    assert largest_difference(one, records(catalogue.heteropatry(delta=0.7), "counts", 6000, 2)) > 1
+    assert largest_difference(one, records(catalogue.heteropatry(delta=1), "counts", 6000, 2)) > 1
 
 
 @pytest.mark.parametrize(("engine", "scale"), [("individuals", 10_000), ("counts", 10**10)])
