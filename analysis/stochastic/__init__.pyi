@@ -1,2 +1,13 @@
 from .band import NoiseBand as NoiseBand
 from .band import noise_band as noise_band
+from .chain import MarkovChain as MarkovChain
+from .chain import markov_chain as markov_chain
+from .effective_size import Drift as Drift
+from .effective_size import drift as drift
+from .samples import diversity as diversity
+from .samples import f_statistics as f_statistics
+from .samples import linkage_disequilibrium as linkage_disequilibrium
+from .splitting import RareRisk as RareRisk
+from .splitting import rare_risk as rare_risk
+from .viability import ViableScale as ViableScale
+from .viability import minimum_viable_scale as minimum_viable_scale

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from ecogen.analysis.events import holders
 from ecogen.analysis.stochastic.stepper import Draw, Stepper, unshared
 from ecogen.base import checks, limits
 from ecogen.base.checks import POSITIVE, Range, Reals
@@ -57,7 +58,7 @@ class NoiseBand:
     def __repr__(self) -> str:
         after = f"; then {self.reason}" if self.reason else ", the end"
         return (
-            f"<{self.level:.0%} noise band of {self.model.name!r} at scale {self.scale:g}, "
+            f"<{100 * self.level:g}% noise band of {self.model.name!r} at scale {self.scale:g}, "
             f"valid until time {self.valid_until}{after}>"
         )
 
@@ -188,14 +189,10 @@ class _Linearised:
 
 def _groups(model: Model) -> tuple[list[str], Reals]:
     """The population, each lineage and each focal allele, as weights on the flat state."""
-    axes, genome = model.axes, model.genome
-    labels = np.array(genome.allele_labels, str)[np.isin(genome.allele_loci, genome.focal)]
-    tables = [np.ones((1, 1, 1, 1, 1))]
-    tables += [row.reshape(-1, 1, 1, 1, 1) for row in np.eye(len(model.lineages))]
-    tables += [held[None, :, :, None, None] for held in genome.copies(axes.classes[2])]
-    names = ["the population", *(f"{model.lineage_axis} {name}" for name in model.lineages)]
-    names += [f"allele {label}" for label in labels]
-    return names, np.array([axes.outward(table).ravel() for table in tables])
+    lineages, alleles = holders(model)
+    names = ["the population", *(f"{model.lineage_axis} {name}" for name in lineages)]
+    names += [f"allele {name}" for name in alleles]
+    return names, np.array([np.ones(model.axes.size), *lineages.values(), *alleles.values()])
 
 
 def _doubt(groups: tuple[list[str], Reals], x: Reals, covariance: Reals, bias: Reals) -> str | None:

@@ -95,6 +95,9 @@ class _HaltingCycle(CountsCycle):
             self.draws[pc] = Draw(kind, pc, rows, *operands, routes)
         return out
 
+    def tally(self, name: str, rows: Rows) -> None:
+        """Nobody reads the tallies, and carrying them would keep equal paths apart."""
+
     def observe(self) -> None:
         pc, census = len(self.program.operations), self.census.ravel()
         self.program.call(np.add, (0,), census)

@@ -1,0 +1,154 @@
+"""Running replicates in batches of bounded memory, and noting when events befall them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecogen.analysis.events import Event
+from ecogen.base import checks
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.errors import EcogenError, EngineError
+from ecogen.base.limits import check_memory
+from ecogen.lifecycle.engine import Job, Progress
+from ecogen.lifecycle.model import Model
+from ecogen.runs.simulate import make_engine
+
+SIZE_BINS = 64  # 0, 1, 2-3, 4-7, ... individuals
+
+_BLOCK_REALS = 2_000_000
+_LANES = 64  # replicates that a block should hold, if need be by holding fewer steps
+_PATHS, _PATH_STEPS = 8, 2000  # kept for the figure
+
+
+def size_bin(individuals: Reals) -> Integers:
+    return np.minimum(np.frexp(individuals)[1], SIZE_BINS - 1).astype(np.int64)
+
+
+@dataclass
+class Record:
+    """By event and replicate. All is NaN where the event has not happened."""
+
+    time: Reals
+    before: Reals  # the individuals one step earlier
+    after: Reals
+    left: Reals  # the heads or copies at stake, one step earlier
+
+
+class Watch:
+    """Replicates of one model at one scale. Asking for more never changes the earlier ones."""
+
+    def __init__(
+        self,
+        model: Model,
+        events: list[Event],
+        steps: int,
+        *,
+        scale: float,
+        engine: str | None,
+        seed: int,
+        threads: int,
+        first: int = 0,
+    ) -> None:
+        self.events, self.steps, self.seed, self.first = events, steps, seed, first
+        self.threads, hidden = threads, [event.name for event in events if event.hidden]
+        width = model.axes.size + len(model.genome.allele_loci) + 8
+        self._span = max(1, min(steps, _BLOCK_REALS // (width * _LANES)))
+        self._batch = max(threads, min(_BLOCK_REALS // (width * (self._span + 1)), 20_000))
+        if engine is not None:
+            engine = checks.choice("engine", engine, ("counts", "individuals", "meanfield"))
+        if engine == "meanfield":
+            raise EcogenError("The map has no chance in it. Use engine='counts' or 'individuals'.")
+        if hidden and engine == "counts":
+            raise EngineError(
+                f"engine='counts' cannot follow {hidden[0]}: the locus is not focal. "
+                "Use engine='individuals'."
+            )
+        self.name, keep = engine or ("individuals" if hidden else "counts"), self._span < steps
+        try:
+            self._engine = make_engine(model, self.name, scale, keep=keep)
+        except EngineError:
+            if engine is not None or hidden:
+                raise
+            self.name = "individuals"
+            self._engine = make_engine(model, self.name, scale, keep=keep)
+        if self.name == "individuals" and keep:
+            self._batch = min(self._batch, max(threads, _LANES // 8))
+        self.replicates, self.counts = 0, np.zeros(len(events), np.int64)
+        self.exposure = np.zeros((len(events), SIZE_BINS), np.int64)
+        self.paths: list[Reals] = []
+        self._records: list[Reals] = []
+
+    @property
+    def record(self) -> Record:
+        return Record(*np.concatenate(self._records, -1))
+
+    def extend(self, replicates: int, report: Progress | None = None) -> None:
+        """Run on until there are so many."""
+        what = f"The times of {len(self.events)} events in {replicates:,} replicates"
+        check_memory(64.0 * len(self.events) * replicates, what, "Name fewer events.")
+        while self.replicates < replicates:
+            numbers = np.arange(self.replicates, min(self.replicates + self._batch, replicates))
+
+            def inner(share: float, size: int = len(numbers)) -> None:
+                if report is not None:
+                    report((self.replicates + share * size) / replicates)
+
+            self._records.append(self._watch(self.first + numbers, inner))
+            self.counts += (~np.isnan(self._records[-1][0])).sum(1)
+            inner(1.0)
+            self.replicates += len(numbers)
+
+    def _blocks(self, numbers: Integers, report: Progress) -> Iterator[tuple[int, Reals, Any]]:
+        """A block's first time, flat censuses and allele copies. It starts where the last ends."""
+        states = individuals = None
+        for start in range(0, self.steps, self._span):
+            stop = min(start + self._span, self.steps)
+
+            def inner(share: float, start: int = start, stop: int = stop) -> None:
+                report((start + share * (stop - start)) / self.steps)
+
+            times = np.arange(start, stop + 1)
+            job = Job(numbers, stop, times, self.seed, start, states, individuals)
+            outcome = self._engine.run(job, self.threads, inner)
+            if outcome.error is not None:
+                raise outcome.error
+            individuals = outcome.individuals
+            states = outcome.final if individuals is None else None
+            inner(1.0)
+            yield start, outcome.census.reshape(len(numbers), len(times), -1), outcome.copies
+
+    def _watch(self, numbers: Integers, report: Progress) -> Reals:
+        record = np.full((4, len(self.events), len(numbers)), np.nan)
+        seen = np.zeros(record.shape[1:], bool)
+        paths = []
+        for start, census, copies in self._blocks(numbers, report):
+            totals = census.sum(-1)
+            bins = size_bin(totals)
+            if start < _PATH_STEPS:
+                paths.append(totals[: _PATHS - len(self.paths), bool(start) :].copy())
+            if not start:
+                founders = totals[:, 0].copy()
+                at_start = [e.met((copies if e.hidden else census)[:, 0]) for e in self.events]
+            for k, event in enumerate(self.events):
+                heads = copies if event.hidden else census
+                met = event.met(heads)
+                # An allele that has yet to arrive is not lost. A start below a threshold counts.
+                present = np.logical_or.accumulate(heads @ event.weights > event.floor, 1)
+                present |= seen[k, :, None]
+                if not start and event.floor:
+                    record[0, k, met[:, 0]] = 0
+                falls = met[:, 1:] & present[:, :-1] & np.isnan(record[0, k, :, None])
+                exposed = present[:, :-1] & np.isnan(record[0, k, :, None])
+                exposed[:, 1:] &= ~np.logical_or.accumulate(falls[:, :-1], 1)
+                sizes = bins[:, :-1] if event.whole else bins[:, 1:]
+                self.exposure[k] += np.bincount(sizes[exposed], minlength=SIZE_BINS)
+                who, seen[k] = np.flatnonzero(falls.any(1)), present[:, -1]
+                at = falls[who].argmax(1)
+                left = heads[who, at] @ event.weights
+                record[:, k, who] = start + at + 1, totals[who, at], totals[who, at + 1], left
+        record[0][~seen & np.array(at_start)] = 0
+        record[2] = np.where(record[0] == 0, founders, record[2])
+        self.paths += list(np.concatenate(paths, 1)[:, : _PATH_STEPS + 1])
+        return record

@@ -1,0 +1,144 @@
+"""Figures of loss and drift."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.special import ndtri
+
+from ecogen.base.checks import Reals
+from ecogen.plots import style
+from ecogen.plots.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, Figure
+
+_MARKS = 1500
+
+
+def _survival(ax: Axes, curves: Mapping[str, pd.DataFrame], confidence: float) -> None:
+    """Events with the same curve share a line, since one would hide the other."""
+    lines: dict[bytes, list[str]] = {}
+    for name, curve in curves.items():
+        lines.setdefault(curve["survival"].reset_index().to_numpy().tobytes(), []).append(name)
+    for names, colour in zip(lines.values(), style.PALETTE, strict=False):
+        curve = curves[names[0]]
+        text = ",\n".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
+        look: dict[str, Any] = {"color": colour, "zorder": 2 if ax.lines else 3}
+        ax.step(curve.index, curve["survival"], where="post", label=style.plain(text), **look)
+        limits = curve["low"], curve["high"]
+        ax.fill_between(curve.index, *limits, step="post", color=colour, alpha=0.2, linewidth=0)
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    y = f"free of the event ({100 * confidence:g}% interval)"
+    more = len(lines) > len(style.PALETTE)
+    style.label(
+        ax, title="When" + f" (the first {len(style.PALETTE)} curves)" * more, x="time", y=y
+    )
+    style.legend(ax)
+
+
+def _paths(ax: Axes, name: str, paths: Reals, losses: pd.DataFrame) -> None:
+    ax.plot(paths[1:].T, color=FAINT, linewidth=0.7)
+    ax.plot(paths[0], color=GREY, linewidth=0.8, label="one replicate")
+    shown, after = losses.iloc[:_MARKS], ":" in name
+    if len(shown):
+        x, y = shown["time"] - (not after), shown["after" if after else "before"]
+        text = name if after else f"last census before {name}"
+        ax.scatter(x, y, 9, BLUE, alpha=0.5, linewidths=0, zorder=3, label=style.plain(text))
+    ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    ax.set_ylim(0, 6 * max(ax.dataLim.ymax, 2))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.label(ax, title="Where on the path", x="time", y="individuals")
+    style.legend(ax, loc="upper center", ncols=2, columnspacing=1, handletextpad=0.4)
+
+
+def _sizes(ax: Axes, name: str, hazard: pd.DataFrame) -> None:
+    at = np.arange(len(hazard))
+    for column, shift, colour, text in (
+        ("steps", -0.2, GREY, "steps at risk"),
+        ("count", 0.2, BLUE, name),
+    ):
+        if hazard[column].sum():
+            shares = hazard[column] / hazard[column].sum()
+            ax.barh(at + shift, shares, 0.4, color=colour, label=style.plain(text))
+    ranges = zip(hazard["fewest"], hazard["most"], strict=True)
+    ax.set_yticks(at, [f"{a:,}\u2013{b:,}" if b > a else str(a) for a, b in ranges])
+    ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    when = "after" if ":" in name else "before"
+    style.label(ax, title="At what size", x="share", y=f"individuals {when} the step")
+    style.legend(ax)
+
+
+def risk_figure(
+    title: str,
+    curves: Mapping[str, pd.DataFrame],
+    paths: Reals,
+    losses: pd.DataFrame,
+    hazard: pd.DataFrame,
+    confidence: float,
+) -> Figure:
+    """`losses` and `hazard` are those of the first of `curves`."""
+    made, (when, where, size) = style.figure(1, 3, size=(13, 4.2), width_ratios=(5, 6, 4))
+    name = next(iter(curves))
+    _survival(when, curves, confidence)
+    _paths(where, name, paths, losses)
+    _sizes(size, name, hazard)
+    style.heading(made, title)
+    return made
+
+
+def viability_figure(
+    title: str, table: pd.DataFrame, target: float, scale: float, low: float, high: float
+) -> Figure:
+    made, (ax,) = style.figure()
+    for verdict, colour, marker in (
+        ("unsafe", VERMILION, "^"),
+        ("undecided", GREY, "o"),
+        ("safe", BLUE, "v"),
+    ):
+        if len(rows := table[table["verdict"] == verdict]):
+            p = rows["probability"]
+            reach = np.abs([p - rows["low"], rows["high"] - p])
+            ax.errorbar(rows.index, p, reach, fmt=marker, color=colour, ms=4, lw=1, label=verdict)
+    ax.axhline(target, color=INK, linewidth=0.8, linestyle="--", label="target")
+    if not math.isnan(scale):
+        ends = max(low, table.index[0]), min(high, table.index[-1])
+        ax.axvspan(*ends, color=GREEN, alpha=0.25, linewidth=0, label="minimum viable scale")
+        ax.axvline(scale, color=GREEN, linewidth=0.8)
+    ax.set_xscale("log")
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.label(ax, title=title, x="scale (individuals per unit of density)", y="risk")
+    style.legend(ax)
+    return made
+
+
+def drift_figure(
+    table: pd.DataFrame, effective_size: float, harmonic_mean: float, confidence: float
+) -> Figure:
+    made, (sizes, kept) = style.figure(1, 2)
+    sizes.plot(table["census"], color=GREY, label="mean census")
+    for value, colour, dashes, text in (
+        (harmonic_mean, INK, ":", "harmonic mean"),
+        (effective_size, BLUE, "--", "effective size"),
+    ):
+        if math.isfinite(value):
+            sizes.axhline(value, color=colour, linestyle=dashes, label=f"{text} {value:,.1f}")
+    sizes.set_ylim(bottom=0)
+    style.label(sizes, title="Size", x="time", y="individuals")
+    for name, colour in (("heterozygosity", BLUE), ("alleles", VERMILION)):
+        share, reach = table[f"{name}_kept"], ndtri(0.5 + confidence / 2) * table[f"{name}_se"]
+        kept.plot(share, color=colour, label=name)
+        kept.fill_between(table.index, share - reach, share + reach, color=colour, alpha=0.2, lw=0)
+    if table["ideal"].notna().any():
+        kept.plot(table["ideal"], ":", color=INK, label="heterozygosity if the census were ideal")
+    kept.set_ylim(bottom=0)
+    kept.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    style.label(kept, title="Variation kept", x="time", y=f"share ({100 * confidence:g}% interval)")
+    for ax in (sizes, kept):
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        style.legend(ax)
+    return made
