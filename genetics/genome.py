@@ -15,6 +15,8 @@ from ecogen.base.checks import NON_NEGATIVE, PROBABILITY, Integers, Reals
 from ecogen.base.errors import EcogenError, LimitError
 from ecogen.base.parts import Part, expect
 
+_UNSUPPORTED = {"Y", "Z", "W", "MT"}
+
 
 class Locus(Part):
     """One locus, or `count` alike, which are then called name1, name2 and so on.
@@ -174,6 +176,12 @@ class Genome(Part):
             )
         if self.x_linked.any() and (self.ploidy == 1 or self.x_linked[self.trait].any()):
             raise EcogenError("Chromosome 'X' is for the focal and neutral loci of a diploid.")
+        for name in {x.chromosome.upper() for x in self.loci if x.chromosome} & _UNSUPPORTED:
+            if self.ploidy == 2:
+                raise EcogenError(
+                    f"Chromosome {name!r} would be inherited as an autosome: only 'X' is "
+                    "sex-linked. If that is what you want, give it another name."
+                )
         self._check_order()
 
     def _check_order(self) -> None:

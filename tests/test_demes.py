@@ -248,3 +248,12 @@ def test_without_the_library_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "demes", None)
     with pytest.raises(eg.EcogenError, match=r"\[formats\]"):
         read_demes(ISLAND)
+
+
+def test_a_trait_of_ones_own_is_selected():
+    genome = eg.Genome([eg.Locus("z", role="trait", count=2)])
+    history = read_demes(
+        graph(("a", 1600, {})), loci=genome, fitness=eg.by(phenotype=[0, 0, 0, 0, 1]), burn_in=1
+    )
+    counts = history.simulate(seed=1).counts[0, :, 0]
+    assert counts.values.tolist() == [[100, 400, 600, 400, 100], [0, 0, 0, 0, 1600]]

@@ -1,5 +1,9 @@
 """Lethal equivalents mean what they say, and selection at many loci is sound."""
 
+import re
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -105,3 +109,14 @@ def test_a_loaded_model_survives_its_file():
     load = eg.inbreeding_load([1, 0], s=[1, 0.1], mutation=1e-5, morgans=10)
     model = loaded(load, eg.Reproduce(2))
     assert eg.Model.from_toml(model.to_toml()) == model
+
+
+@pytest.mark.verify
+def test_the_example_shows_the_vortex_and_a_rescue_that_is_genetic(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(Path(__file__).parent.parent / "examples/vortex.py"), run_name="__main__")
+    found = re.findall(r": (\S+) \(s.e. (\S+)\)", capsys.readouterr().out)
+    chance, alone, added, rescued = np.array(found, float)
+    for low, high in ((chance, alone), (rescued, alone), (rescued, added)):
+        assert high[0] - low[0] > 3 * np.hypot(low[1], high[1])
+    assert (tmp_path / "vortex.png").exists()

@@ -277,3 +277,39 @@ def test_x_linked_lethal_takes_half_a_carriers_sons(engine):
     stages = [eg.Reproduce(number=1), eg.Survive(eg.by(A=[1, 1, 0]))]
     model = eg.Model(stages, [[0, 0.5], [0.5, 0], [0, 0]], genome=genome, sexes=True)
     check(run(model, 1, engine).density[:, 1], [[0.25, 0.25], [0.25, 0], [0, 0]])
+
+
+def test_founders_and_mutants_keep_a_males_x_single():
+    settings = {"role": "neutral", "chromosome": "X", "mutation": 0.2, "count": 30, "morgans": 1}
+    locus = eg.Locus("x", list("abc"), frequencies=[0.7, 0.3, 0], **settings)
+    model = eg.Model([eg.Reproduce(number=1)], 0.5, genome=eg.Genome([locus]), sexes=True)
+    for steps, expected in enumerate([[0.7, 0.3, 0], [0.59, 0.31, 0.1]]):
+        result = run(model, steps, "individuals", scale=400)
+        last = result.individuals[0]
+        assert not np.diff(last.genomes()[last.positions()["sex"] == 1]).any()
+        assert_mean(result.allele_frequency[:, -1].to_numpy().reshape(24, 30, 3).mean(1), expected)
+
+
+@every_engine
+def test_x_linked_loci_recombine_in_females_alone(engine):
+    loci = [eg.Locus("A", chromosome="X"), eg.Locus("B", chromosome="X", recombination=0.2)]
+    genome = eg.Genome(loci)
+    start = np.column_stack([only(genome, AB_ab=1), only(genome, AB_AB=1)])
+    model = eg.Model([eg.Reproduce(number=2)], start, genome=genome, sexes=True)
+    daughters = only(genome, AB_AB=0.4, AB_Ab=0.1, AB_aB=0.1, AB_ab=0.4)
+    sons = only(genome, AB_AB=0.4, Ab_Ab=0.1, aB_aB=0.1, ab_ab=0.4)
+    check(run(model, 1, engine).density[:, 1], np.column_stack([daughters, sons]))
+
+
+@every_engine
+def test_sexual_haploids_recombine(engine):
+    genome = eg.Genome([eg.Locus("A"), eg.Locus("B", recombination=0.3)], ploidy=1)
+    model = eg.Model([eg.Reproduce(number=1)], [0.5, 0, 0, 0.5], genome=genome)
+    x = run(model, 5, engine).density.to_numpy()
+    check(x[..., 0] * x[..., 3] - x[..., 1] * x[..., 2], 0.25 * 0.7 ** np.arange(6))
+
+
+@pytest.mark.parametrize("name", ["Y", "z", "W", "mt"])
+def test_other_sex_chromosomes_do_not_pass_for_autosomes(name):
+    with pytest.raises(eg.EcogenError, match="as an autosome"):
+        eg.Genome([eg.Locus("A", chromosome=name)])

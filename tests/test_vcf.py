@@ -54,7 +54,9 @@ def test_the_example_founds_a_population():
         gzip.compress,
         lambda data: b"\xef\xbb\xbf" + data.replace(b"\n", b"\r\n"),
         lambda data: data.decode().encode("utf-16"),
-        lambda data: data.replace(b"PASS\t.", b"PASS\tDP=x;;AF=\xe9=,;END=-1") + b"\n\n",
+        lambda data: (
+            data.replace(b"PASS\t.", b"PASS\tDP=x;;AF=\xe9\xe8\xe7\xe6=,;END=-1") + b"\n\n"
+        ),
         lambda data: data.replace(b"##contig=<ID=1>", b"##INFO=<broken"),
     ],
 )
@@ -99,6 +101,7 @@ def test_missing_calls(vcf):
 
 
 def test_sex_chromosomes(vcf):
+    assert read_vcf(vcf("Z 1 a A C GT 0/1 1/1")).notes[0] == "The Z is inherited as an autosome."
     data = read_vcf(vcf("chrX 1 a A C GT 0/1 1", "chrX 9 b A C GT 0/0 .", "chrY 1 c A C GT . 1"))
     assert (data.labels["sex"], data.genome.x_linked.tolist()) == (["female", "male"], [True, True])
     assert data.genomes[1].tolist() == [[1, 1], [0, 0]]
@@ -128,6 +131,8 @@ def test_bad_files_and_tables_are_refused(tmp_path, monkeypatch):
     for data, message in [
         (b"", "no #CHROM"),
         (gzip.compress(VOLES.read_bytes())[:-30], "cut off"),
+        (VOLES.read_bytes().replace(b"snp3", b"\xe9\xe8\xe7\xe6"), "line 10: .*UTF-8"),
+        (VOLES.read_bytes().replace(b"2/3\n", b"2\0\0\n"), "line 11: .*binary"),
         (gzip.compress(b"BCF\2\2"), "bcftools"),
         (TABLE.read_bytes(), "line 1: .*not a VCF header"),
         (VOLES.read_bytes().split(b"\n1\t")[0], "no records"),
@@ -139,6 +144,7 @@ def test_bad_files_and_tables_are_refused(tmp_path, monkeypatch):
         ("N3", "N33", "must list every sample.*'N3'"),
         ("N3", "N2", "'N2' more than once"),
         ("N3,north", "N3,North", "line 4: is 'North'"),
+        ("N3,north", "N3,north.", "line 4: is 'north.'"),
         ("N1,north,female", "N1,north,male", "line 13: sample N1 is male"),
         ("N1,north,female", "N1,north,2", "line 2: sex is '2'"),
         ("patch", "pacth", "Is 'pacth' meant to be 'patch'"),

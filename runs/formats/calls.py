@@ -74,13 +74,24 @@ class Calls:
                     raise EcogenError(f"{path} is a BCF file. Convert it with `bcftools view`.")
                 if head.startswith(b"#") and b"\0" not in head:
                     # Latin-1 keeps every byte, and the few fields that we use are decoded alone.
-                    for line in io.TextIOWrapper(stream, "latin-1"):
-                        plain = line.isascii() or line.startswith("##")
-                        yield line if plain else decode(line.encode("latin-1"), self.source)
+                    for number, line in enumerate(io.TextIOWrapper(stream, "latin-1"), 1):
+                        plain = (line.isascii() and "\0" not in line) or line.startswith("##")
+                        yield line if plain else self._decoded(number, line)
                 else:
                     yield from decode(stream.read(), self.source).split("\n")
         except (OSError, EOFError, zlib.error) as error:
             raise EcogenError(f"{path} is damaged or cut off ({error}). Copy it again.") from None
+
+    def _decoded(self, number: int, line: str) -> str:
+        if "\0" in line:
+            raise self.error(number, "it holds binary data. Copy the file again.")
+        fields = line.split("\t", -1 if line.startswith("#") else 5)
+        used = len(fields) if line.startswith("#") else 5
+        try:
+            names = decode("\t".join(fields[:used]).encode("latin-1"), self.source)
+        except EcogenError:
+            raise self.error(number, "its names are not in UTF-8. Save the file as such.") from None
+        return "\t".join([names, *fields[used:]])
 
     def _copy(self, out: IO[str]) -> None:
         for number, text in enumerate(self._lines(), 1):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecogen.base import checks
+from ecogen.base.cells import tidy
 from ecogen.base.errors import EcogenError, unknown
 from ecogen.base.tables import read_table
 from ecogen.genetics.genome import Genome, Locus
@@ -27,6 +29,7 @@ _HEADINGS = {
 }
 _SEXES = {"f": "female", "female": "female", "m": "male", "male": "male"}
 _X = re.compile(r"(chr)?x", re.IGNORECASE)
+_Z = re.compile(r"(chr)?z", re.IGNORECASE)
 _ONE_PARENT = re.compile(r"(chr)?(y|w|m|mt)", re.IGNORECASE)
 
 
@@ -72,6 +75,8 @@ def read_vcf(
     if diploid:
         apart = [bool(_ONE_PARENT.fullmatch(site.chromosome)) for site in calls.sites]
         _drop(calls, np.array(apart), "records on Y, W or mitochondria")
+        if any(_Z.fullmatch(site.chromosome) for site in calls.sites):
+            notes.append("The Z is inherited as an autosome.")
     on_x = _sex_linked(calls, labels, notes) if diploid else np.zeros(len(calls.sites), bool)
     single = on_x[:, None] & (np.array(labels.get("sex", "")) == "male") | (not diploid)
     single = np.broadcast_to(single, calls.phased.shape)
@@ -105,11 +110,15 @@ def _labels(table: Any, calls: Calls, notes: list[str]) -> dict[str, list[str]]:
     else:
         raise EcogenError("samples must be a table's path, or a mapping from samples to patches.")
     source = "samples" if isinstance(table, Mapping) else os.fspath(table)
-    rows = {name: k for k, name in enumerate(checks.names(source, columns.pop("sample")))}
-    for name in calls.samples:
+    listed, samples = map(tidy, columns.pop("sample")), list(map(tidy, calls.samples))
+    rows = {name: k for k, name in enumerate(checks.names(source, listed))}
+    for name in samples:
         if name not in rows:
             raise EcogenError(f"{source} must list every sample. {unknown('sample', name, rows)}")
-    return {key: [values[rows[name]] for name in calls.samples] for key, values in columns.items()}
+    labels = {key: [values[rows[name]] for name in samples] for key, values in columns.items()}
+    if sizes := [f"{patch!r} {n}" for patch, n in Counter(labels.get("patch", ())).items()]:
+        notes.append(f"Samples by patch: {', '.join(sizes[:30])}{', ...' * (len(sizes) > 30)}.")
+    return labels
 
 
 def _columns(path: str | os.PathLike[str], notes: list[str]) -> dict[str, list[str]]:
@@ -130,7 +139,8 @@ def _columns(path: str | os.PathLike[str], notes: list[str]) -> dict[str, list[s
         columns["sex"][row] = _SEXES[sex.lower()]
     spellings: dict[str, str] = {}
     for row, patch in enumerate(columns.get("patch", [])):
-        if (other := spellings.setdefault(patch.casefold(), patch)) != patch:
+        folded = unicodedata.normalize("NFKC", patch).casefold().strip(".,;: ")
+        if (other := spellings.setdefault(folded, patch)) != patch:
             raise EcogenError(f"{sheet.where(row)}: is {patch!r} the patch {other!r}? Spell it so.")
     return columns
 
@@ -221,6 +231,13 @@ def _names(sites: list[Site]) -> list[str]:
     return names
 
 
+def _chromosome(name: str, sexed: bool) -> str:
+    """A `Genome` gives the bare names X and Z a meaning, so an autosome must not bear them."""
+    if _X.fullmatch(name):
+        return "X" if sexed else "chrX"
+    return "chrZ" if _Z.fullmatch(name) else name
+
+
 def _loci(
     calls: Calls, sexed: bool, focal: Sequence[str], per_base: float | None, mutation: float
 ) -> tuple[list[Locus], list[int]]:
@@ -228,10 +245,7 @@ def _loci(
     sites, names = calls.sites, _names(calls.sites)
     for name in set(focal) - set(names):
         raise unknown("locus", name, names)
-    homes = [
-        ("X" if sexed else "chrX") if _X.fullmatch(site.chromosome) else site.chromosome
-        for site in sites
-    ]
+    homes = [_chromosome(site.chromosome, sexed) for site in sites]
     ranks = {name: k for k, name in enumerate(dict.fromkeys(homes))}
     order = sorted(range(len(sites)), key=lambda k: (ranks[homes[k]], sites[k].position))
     loci: list[Locus] = []
