@@ -1,0 +1,213 @@
+"""One individual as a Mesa agent. Every change is checked as it is made."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from mesa.discrete_space import CellAgent
+from numpy.typing import ArrayLike, NDArray
+
+from ecogen.agents.population import Population
+from ecogen.base.checks import Integers
+from ecogen.base.errors import EcogenError, unknown
+
+if TYPE_CHECKING:
+    from ecogen.agents.mesa_model import MesaModel
+
+
+class Individual(CellAgent):  # type: ignore[misc]
+    """An individual of a `MesaModel`, which makes it. Subclass it to add behaviour.
+
+    Set `cell`, `place`, `age`, `sex`, `lineage`, `genotype` or `genome`, or call `remove` or
+    `clone`, and the next step starts from the change. What the model lacks, such as `age`, is None.
+
+    Attributes:
+        unique_id: Its number in the pedigree that `simulate(..., pedigree=True)` gives.
+        parents: The ids of its mother and father; -1 for a founder's or an immigrant's.
+        alive: False once it has died. It keeps its other attributes, but has no cell.
+    """
+
+    model: "MesaModel"
+    unique_id: int
+    parents: tuple[int, int]
+    _kind: int  # its class: the slot without the place
+    _place: int
+    _words: Integers
+
+    def __init__(self, model: "MesaModel") -> None:
+        arriving = getattr(model, "_arriving", None)
+        if arriving is None:
+            raise EcogenError(
+                "The life cycle makes the individuals. To add one, clone() another and change it."
+            )
+        model._arriving = None
+        self._id, slot, self._words, self.parents = arriving
+        self._kind, place = divmod(slot, len(model._cells))
+        self.alive = True
+        super().__init__(model)
+        self.cell = model._cells[place]
+
+    def __repr__(self) -> str:
+        labels = "".join(f", {axis} {label}" for axis, label in self._labels.items())
+        return f"<{type(self).__name__} {self._id} at {self.place}{labels}>"
+
+    @property
+    def _labels(self) -> dict[str, Any]:
+        return self.model._classes[self._kind]
+
+    def _changing(self) -> None:
+        if not self.alive:
+            raise EcogenError(f"Individual {self._id} is dead, and cannot change. Check `alive`.")
+        self.model._changed = True
+
+    @property
+    def cell(self) -> Any:
+        """Its cell of `model.grid`."""
+        return self._mesa_cell
+
+    @cell.setter
+    def cell(self, cell: Any) -> None:
+        if self.alive or cell is not None:
+            self._changing()
+            place = self.model._habitat.get(cell) if hasattr(cell, "coordinate") else None
+            if place is None:
+                where = getattr(cell, "coordinate", cell)
+                raise EcogenError(
+                    f"An individual cannot move to {where!r}: that is not a cell of model.grid "
+                    "that has habitat. To end a life, call remove()."
+                )
+            self._place = place
+        CellAgent.cell.fset(self, cell)
+
+    @property
+    def place(self) -> Any:
+        """The name of its niche or patch, or (x, y) on a grid."""
+        return self.model._places[self._place]
+
+    @place.setter
+    def place(self, place: Any) -> None:
+        self.cell = self.model.cell(place)
+
+    def _relabel(self, axis: str, label: Any) -> dict[str, Any]:
+        known = self.model.definition.axes.labels
+        if axis not in self._labels:
+            raise EcogenError(f"This model's individuals have no {axis} to set.")
+        if np.ndim(label) or label not in known[axis]:
+            raise unknown(axis, label, known[axis])
+        return self._labels | {axis: known[axis][known[axis].index(label)]}
+
+    def _become(self, labels: dict[str, Any], genome: Any = None) -> None:
+        """Without a genome, the labels must leave the genes as they are."""
+        self._changing()
+        model, definition = self.model, self.model.definition
+        if genome is None:
+            self._kind = model._kinds[tuple(labels.values())]
+            return
+        at = np.unravel_index(self._place, definition.axes.shape[: len(definition.world.axes)] or 1)
+        where = {
+            axis: names[i]
+            for (axis, names), i in zip(definition.world.axes.items(), at, strict=False)
+        }
+        given = {axis: label for axis, label in labels.items() if axis != "genotype"}
+        one = Population.from_genomes(definition, [genome], **where, **given)
+        self._kind, self._words = int(one.slots[0]) // len(model._cells), one.rows[0]
+
+    @property
+    def age(self) -> int | None:
+        """Its age class, from 1."""
+        return self._labels.get("age")
+
+    @age.setter
+    def age(self, age: int) -> None:
+        self._become(self._relabel("age", age))
+
+    @property
+    def sex(self) -> str | None:
+        """ "female" or "male". One that turns male keeps the X that came in the egg."""
+        return self._labels.get("sex")
+
+    @sex.setter
+    def sex(self, sex: str) -> None:
+        on_x = self.model.definition.genome.x_linked.any()
+        self._become(self._relabel("sex", sex), self.genome if on_x else None)
+
+    @property
+    def lineage(self) -> str | None:
+        """Its lineage, species or type."""
+        return self._labels.get(self.model.definition.lineage_axis)
+
+    @lineage.setter
+    def lineage(self, lineage: str) -> None:
+        definition = self.model.definition
+        labels = self._relabel(definition.lineage_axis, lineage)
+        if self.model._engine.cycle.absent[definition.lineages.index(lineage)]:
+            raise EcogenError(f"The model's `initial` lacks the lineage {lineage!r}. Add it.")
+        self._become(labels)
+
+    @property
+    def phenotype(self) -> int | None:
+        """The value of its additive trait. It follows the genome."""
+        return self._labels.get("phenotype")
+
+    @property
+    def genotype(self) -> str | None:
+        """At the focal loci, as the model's results name it. A male's one X is written twice."""
+        return self._labels.get("genotype")
+
+    @genotype.setter
+    def genotype(self, genotype: str) -> None:
+        labels, genome = self._relabel("genotype", genotype), self.model.definition.genome
+        if labels != self._labels:
+            alleles = self.genome.copy()
+            haplotypes = genome.genotype_haplotypes[genome.classes.index(genotype)]
+            alleles[genome.focal] = genome.haplotype_alleles[haplotypes].T
+            x = alleles[genome.x_linked & np.isin(np.arange(len(alleles)), genome.focal)]
+            if self.sex == "male" and (x[:, 0] != x[:, -1]).any():
+                raise EcogenError(f"A male has one X, so he cannot be {genotype}.")
+            self._become(labels, alleles)
+
+    @property
+    def genome(self) -> NDArray[np.uint8]:
+        """[locus, copy] allele numbers, read-only: change a copy, and assign it."""
+        alleles: NDArray[np.uint8] = self.model._packing.unpack(self._words[None])[0]
+        alleles.flags.writeable = False
+        return alleles
+
+    @genome.setter
+    def genome(self, alleles: ArrayLike) -> None:
+        labels, genome = dict(self._labels), self.model.definition.genome
+        if genome.trait.size:
+            # The first pass checks the alleles; the second puts back the environment's deviation.
+            deviation = labels.pop("phenotype") - int(self.genome[genome.trait].sum())
+            self._become(labels, alleles)
+            value = np.clip(
+                self._labels["phenotype"] + deviation, genome.classes[0], genome.classes[-1]
+            )
+            self._become(self._relabel("phenotype", value))
+        else:
+            self._become(labels, np.asarray(alleles))
+
+    def alleles(self, locus: str) -> tuple[str, ...]:
+        """The names of its alleles at any locus, the egg's first. A male has one on the X."""
+        genome = self.model.definition.genome
+        if locus not in genome.names:
+            raise unknown("locus", locus, genome.names)
+        k = genome.names.index(locus)
+        held = self.model._packing.unpack(self._words[None], slice(k, k + 1))[0, 0]
+        single = genome.x_linked[k] and self.sex == "male"
+        return tuple(genome.each[k].alleles[allele] for allele in held[: 1 if single else 2])
+
+    def clone(self) -> Self:
+        """Add a new individual with this one's place, class and genome, and return it."""
+        self._changing()
+        model = self.model
+        model._next_id += 1
+        slot = self._kind * len(model._cells) + self._place
+        new: Self = model._make(model._next_id - 1, slot, self._words, (self._id, -1), type(self))
+        return new
+
+    def remove(self) -> None:
+        """Die."""
+        if self.alive:
+            self._changing()
+            self.alive = False
+            super().remove()
