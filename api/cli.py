@@ -1,5 +1,6 @@
 """The `ecogen` command. Each subcommand is the function `command` of a module in `commands`."""
 
+import errno
 import importlib
 import importlib.util
 import io
@@ -56,12 +57,16 @@ def _refuse(message: object) -> NoReturn:
     sys.exit(2)
 
 
+def _drop_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _flush() -> None:
     """Python would report a failure here as an ignored exception, after the exit code is set."""
     try:
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         if not isinstance(error, BrokenPipeError):
             _refuse(f"Cannot write the output: {error.strerror}.")
 
@@ -78,6 +83,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _refuse(error)
     except MemoryError:
         _refuse("Out of memory. Use --engine counts, a smaller --scale or fewer --replicates.")
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        _drop_output()
+        _refuse("Cannot write the output: the disk is full. Free some space.")
     except KeyboardInterrupt:
         sys.exit(130)
     finally:

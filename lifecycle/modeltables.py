@@ -37,7 +37,10 @@ class Axis:
 
     def index(self, typed: Sequence[str], where: Callable[[int], str]) -> list[int]:
         """The position of each label; another case or spelling of a number is forgiven."""
-        known = {str(label): i for i, label in enumerate(self.labels)}
+        known = {tidy(str(label)): i for i, label in enumerate(self.labels)}
+        alike: dict[str, list[int]] = {}
+        for i, label in enumerate(self.labels):
+            alike.setdefault(_folded(str(label)), []).append(i)
         found: dict[str, int] = {}
         for row, text in enumerate(typed):
             if text in found:
@@ -45,8 +48,10 @@ class Axis:
             number, first = _whole(text), int(self.labels[0]) if self.open else 0
             if self.open and number is not None and first <= number < MAX_STEPS:
                 found[text] = number - first
-            elif name := (text in known and text) or _other_spelling(text, number, known):
-                found[text] = known[name]
+            elif text in known or (number is not None and str(number) in known):
+                found[text] = known[text if text in known else str(number)]
+            elif len(near := alike.get(_folded(text), [])) == 1:
+                found[text] = near[0]
             else:
                 raise Located(f"{where(row)}: {unknown(self.name, text, known)}")
         return [found[text] for text in typed]
@@ -60,13 +65,8 @@ def _whole(text: str) -> int | None:
     return int(value) if len(values) == 1 and (value := values.pop()) == int(value) else None
 
 
-def _other_spelling(text: str, number: int | None, known: Mapping[str, int]) -> str | None:
-    if str(number) in known:
-        return str(number)
-    for plain in (tidy, lambda name: tidy(name).casefold().split()):
-        if len(alike := [name for name in known if plain(name) == plain(text)]) == 1:
-            return alike[0]
-    return None
+def _folded(label: str) -> str:
+    return " ".join(tidy(label).casefold().split())
 
 
 @dataclass
@@ -179,6 +179,12 @@ class Reference:
         self._only("a matrix", "by", "scale")
         rows, columns, values = self._read(matrix_of, self._grid)
         top = self._grid.where(self._grid.rows[0])
+        corner = shown(self._grid.rows[0].cells[0])
+        if rows and not self.by and re.fullmatch(r"to\W+from", corner, re.IGNORECASE):
+            raise Located(
+                f"{top}: {corner!r} says that the rows are the places reached, but they must be "
+                "the places left. Transpose the matrix, and write from/to."
+            )
         if self._grid.holes and not (sized or rows):
             raise Located(
                 f"{top}: this map has an empty row or column, which may be missing values. Write 0 "

@@ -114,7 +114,6 @@ def test_outputs():
 
 
 def test_a_picture():
-    pytest.importorskip("ecogen.runs.figures")
     assert ecogen("run", "peripheral", *SMALL, "--out", "r.png").code == 0
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
 
@@ -167,6 +166,31 @@ def test_a_table_of_the_model_is_not_overwritten():
     Path("k.csv").write_text("step,K\n0,1\n")
     schedule = "K={file=k.csv, column=K, by=step}"
     assert "is an input" in refusal("run", "peripheral", "--set", schedule, "--out", "k.csv")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk():
+    with open("/dev/full", "w") as full:
+        done = python("-m", "ecogen", "--help", stdout=full)
+    assert (done.returncode, done.stderr[:30]) == (2, b"Error: Cannot write the output")
+
+
+def test_a_run_that_never_started_replaces_nothing():
+    Path("r.csv").write_text("earlier")
+    refusal("run", "peripheral", "--scale", 1e12, "--out", "r.csv")
+    assert Path("r.csv").read_text() == "earlier"
+
+
+def test_founders_in_their_patches():
+    Path("m.toml").write_text('initial = 1\nstages = []\nworld = {kind="patches", names=["e","w"]}')
+    Path("s.csv").write_text("sample,patch\nc,w\na,e\nb,w\n")
+    header = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c"
+    lines = ["##fileformat=VCFv4.2", header, "1 5 x A T . . . GT 0|1 1|1 1|1", ""]
+    Path("f.vcf").write_text("\n".join(lines).replace(" ", "\t"))
+    flags = "--founders", "f.vcf", "--samples", "s.csv", "--scale", 1, "--steps", 1, "--json"
+    found = ecogen("run", "m.toml", *flags).json
+    assert [found["density"]["patch"][name]["end"] for name in "ew"] == [1, 2]
+    assert found["heterozygosity"]["end"] == pytest.approx(2 * 1 / 6 * 5 / 6)
 
 
 def test_a_fault_saves_what_was_recorded():

@@ -126,6 +126,7 @@ def test_a_family_carries_its_tables(read):
     ("text", "table", "words"),
     [
         (MOVE, ",a,c / a,0,1 / b,1,0", r"t\.csv, line 1: Unknown patch 'c'"),
+        (MOVE, "to/from,a,b / a,0,1 / b,0,0", "Transpose the matrix"),
         (MOVE, ",a,b / a,0,1", "no row for patch b"),
         (MOVE, ",1,2 / 1,0,0.1 / 2,0.1,0", "Unknown patch '1'"),
         (MOVE, ",a,b / a,0,0 / b,10,0", r"is 10, but .* See '10' in in.t\.csv, line 3"),

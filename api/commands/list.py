@@ -103,7 +103,7 @@ def command(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """List the published models, or show one model's parameters and life cycle."""
+    """List the published models, or show one in full."""
     from ecogen.experiments.registry import ENTRIES
     from ecogen.lifecycle.modelfile import inline
     from ecogen.resolve import resolve
