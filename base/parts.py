@@ -75,12 +75,12 @@ class Part(metaclass=_Checked):
                     yield from item.walk(kind)
 
     def transform(self, change: Callable[["Part"], "Part"]) -> Self:
-        """A copy in which `change` has been applied to every part inside."""
+        """A copy in which `change` has been applied to every part inside, outermost first."""
 
         def visit(value: Any) -> Any:
             if isinstance(value, tuple):
                 return tuple(visit(item) for item in value)
-            return change(value.transform(change)) if isinstance(value, Part) else value
+            return change(value).transform(change) if isinstance(value, Part) else value
 
         return self.replace(**{name: visit(value) for name, value in self.settings().items()})
 

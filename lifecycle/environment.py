@@ -1,6 +1,7 @@
 """Rates that come from outside the population: the habitat, noise and catastrophes."""
 
 import hashlib
+import itertools
 from dataclasses import KW_ONLY
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ecogen.base import checks
 from ecogen.base.checks import NON_NEGATIVE, PROBABILITY, Range, Reals
+from ecogen.base.parts import Part
 from ecogen.kernels.inputs import NOISE
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import Rows
@@ -29,10 +31,13 @@ class Habitat(Rate):
 
 
 class Random(Rate, abstract=True):
-    """A random environment. All its uses under one name are the same sequence of draws."""
+    """A random environment. All its uses under one name are the same sequence of draws.
+
+    A model names each one that has no name, so two objects are independent and one is itself.
+    """
 
     _: KW_ONLY
-    name: str = "environment"
+    name: str = ""
     local: bool = False
     seed: int | None = None
 
@@ -65,7 +70,8 @@ class Noise(Random):
         sd: Its long-run standard deviation.
         distribution: "lognormal", which stays positive, or "normal".
         autocorrelation: Of the underlying normal series from one step to the next (AR(1)).
-        name: Noises of one name follow the same draws; name them apart to make them independent.
+        name: Noises of one name follow the same draws. Without names, separate objects are
+            independent, and one object used twice is one series.
         local: Each place has its own series.
         seed: With a seed, every replicate and the map meet one shared sequence. Without, each
             replicate has its own, and the map has that of replicate 0.
@@ -136,6 +142,17 @@ class Catastrophe(Random):
 
     def __str__(self) -> str:
         return f"{self.survival} in a catastrophe (chance {self.probability}), else 1"
+
+
+def name_environments(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+    """Give a name to each random environment that has none, so that files can tell them apart."""
+    found = {id(random): random for part in parts for random in part.walk(Random)}
+    taken = {random.name for random in found.values()}
+    if "" not in taken:
+        return parts
+    free = (name for k in itertools.count(1) if (name := f"environment {k}") not in taken)
+    named = {key: x.replace(name=next(free)) for key, x in found.items() if not x.name}
+    return tuple(part.transform(lambda x: named.get(id(x), x)) for part in parts)
 
 
 class Varied(Rate, abstract=True):

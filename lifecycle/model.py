@@ -17,7 +17,7 @@ from ecogen.genetics.genome import Genome
 from ecogen.genetics.inheritance import impossible_males
 from ecogen.lifecycle.axes import Axes
 from ecogen.lifecycle.crowding import BirthDeficit, Load, Rule
-from ecogen.lifecycle.environment import Random
+from ecogen.lifecycle.environment import Random, name_environments
 from ecogen.lifecycle.rates import Schedule, Table
 from ecogen.lifecycle.reproduction import Reproduce
 from ecogen.lifecycle.stages import Age, CohortStage, Stage
@@ -76,6 +76,7 @@ class Model(Part):
             founding=checks.choice("founding", self.founding, ("nearest", "balanced", "poisson")),
             name=str(self.name),
         )
+        self._set(stages=name_environments(tuple(self.stages)))
         if not self.lineage_axis.isidentifier() or self.lineage_axis in _RESERVED:
             raise EcogenError(f"lineage_axis is {self.lineage_axis!r}; use a word like 'species'.")
         if self.genome.x_linked.any() and not self.sexes:

@@ -123,3 +123,12 @@ def test_the_catch_is_what_leaves_the_stock(engine, settings, taken):
     assert_mean(
         np.tile(catches, (2, 1)) if engine == "meanfield" else catches, STOCK * taken * SIZES
     )
+
+
+def test_two_noises_are_independent_and_one_is_itself():
+    one, other = eg.Noise(1, 0.2), eg.Noise(1, 0.2)
+    model = eg.Model([eg.Regulate(eg.by(niche=[one, other, one]))], 1, world=eg.Niches(3))
+    for each in (model, eg.Model.from_toml(model.to_toml())):
+        series = mean_field(each, 3000, seed=1)[1:] - 1
+        assert (series[:, 0] == series[:, 2]).all()
+        assert_mean(series[:, 0] * series[:, 1], 0)
