@@ -6,7 +6,7 @@ INSTALL := $(RUN) pip install --quiet --disable-pip-version-check --constraint c
 SOURCES := agents analysis api base classroom experiments genetics kernels lifecycle meanfield \
 	plots runs worlds
 
-.PHONY: demo test verify lint app browser-test bench wheel-test setup clean
+.PHONY: demo test verify lint app browser-test bench setup clean
 
 demo: setup
 	@mkdir -p out
