@@ -1,6 +1,8 @@
 """The `ecogen` command. Each subcommand is the function `command` of a module in `commands`."""
 
+import atexit
 import errno
+import gc
 import importlib
 import importlib.util
 import io
@@ -76,6 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # collecting numba's objects would only delay the exit
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         typer.main.get_command(build()).main(arguments, "ecogen", windows_expand_args=False)
