@@ -6,6 +6,7 @@ what the engines held, exactly, so that a run can go on.
 
 import dataclasses
 import hashlib
+import io
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -133,15 +134,22 @@ def _ragged(name: str, groups: Sequence[Individuals | None]) -> dict[str, Any]:
 
 def write(run: Run, target: Path) -> None:
     check_storable(run.model)
+    outcome = run._outcome
+    arrays = [outcome.census, outcome.tallies, outcome.copies]
+    arrays += [group.population.rows for group in outcome.individuals or () if group]
+    size = sum(3.0 * array.nbytes for array in arrays if array is not None)
+    limits.check_memory(size, f"Saving {target}", "Record less with `every`, or run less at once.")
     run = dataclasses.replace(run)  # so that the caller's does not hold on to derived arrays
     packed = {"zlib": True, "complevel": 1, "fletcher32": True}
-    with atomic(target) as temporary, temporary.open("r+b") as file:
-        # Through a Python file, a full disk is an OSError with its number.
-        for group, data in ((None, _results(run)), ("state", _state(run))):
-            encoding = {name: packed for name, values in data.data_vars.items() if values.size}
-            mode: Any = "a" if group else "w"
-            data.to_netcdf(file, mode, group=group, engine="h5netcdf", encoding=encoding)
-        file.write(_SEAL + _digest(file, file.seek(0, os.SEEK_END)))
+    # HDF5 can crash the process when a write fails, so it writes to memory only.
+    file = io.BytesIO()
+    for group, data in ((None, _results(run)), ("state", _state(run))):
+        encoding = {name: packed for name, values in data.data_vars.items() if values.size}
+        mode: Any = "a" if group else "w"
+        data.to_netcdf(file, mode, group=group, engine="h5netcdf", encoding=encoding)
+    file.write(_SEAL + _digest(file, file.seek(0, os.SEEK_END)))
+    with atomic(target) as temporary:
+        temporary.write_bytes(file.getbuffer())
 
 
 def _digest(file: BinaryIO, size: int) -> bytes:

@@ -20,6 +20,7 @@ class Workers:
     submit: Callable[[Piece], Future[Any]]
     count: Callable[[], int]  # of pieces that can run at once; a cluster's changes
     result: Callable[[Future[Any]], Any]  # as from `run_piece`
+    expected: int = 1  # a cluster's workers may still be in a queue
 
 
 def cores() -> int:
@@ -88,7 +89,7 @@ def cluster(client: Any) -> Iterator[Workers]:
             error = future.exception()  # as when a piece kills every worker that tries it
             return future.result() if error is None else explain(error)
 
-        yield Workers(submit, count, result)
+        yield Workers(submit, count, result, expected=16)
 
 
 def _connect(distributed: Any, address: str) -> Any:

@@ -143,7 +143,7 @@ def _work(
     count, counted = workers.count(), time.monotonic()
     # Enough pieces to share out, and none so long that much is lost with it.
     longest = 32 if plan.about["engine"] == "individuals" else 1024
-    most = piece_size or max(min(longest, (total - done) // (4 * count)), 1)
+    most = piece_size or max(min(longest, (total - done) // (4 * max(count, workers.expected))), 1)
     pieces = plan.pieces(writer, most, piece_size is None)
     flying: dict[Future[Any], tuple[Held, int]] = {}
     while True:
@@ -176,6 +176,8 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     points: Any = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     steps: int = 100,
     engine: str = "individuals",
     scale: float = 1000,
@@ -201,6 +203,7 @@ def sweep(
             be varied too.
         points: Parameter sets, one to a row: a CSV, TSV or xlsx file, a DataFrame, or a list of
             dicts. With `vary`, each row is taken with each combination.
+        sheet, decimal: A file's sheet and decimal mark, where it leaves them in doubt.
         steps, engine, scale, replicates: As for `simulate`, at each point.
         seed: With a point's values it gives that point's seed. Without one, a seed is drawn, or
             taken from the sweep that is already in `out`.
@@ -220,7 +223,7 @@ def sweep(
             "such as ecogen.catalogue.peripheral without brackets."
         )
     if isinstance(points, str | os.PathLike):
-        points = read_points(points, [*_accepted(family)[0], *RUN_PARAMETERS], None, None)
+        points = read_points(points, [*_accepted(family)[0], *RUN_PARAMETERS], sheet, decimal)
     if not callable(record):
         record = checks.choice("record", record, ("final", "series"))
     if record == "final" and every is not None:

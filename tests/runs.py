@@ -1,8 +1,15 @@
 """A model that uses all that a checkpoint must carry, and an exact comparison of runs."""
 
 import numpy as np
+import pytest
 
 import ecogen as eg
+
+# A file of individuals holds all that the other engines' do, and more.
+MOSTLY_INDIVIDUALS = [
+    "individuals",
+    *(pytest.param(engine, marks=pytest.mark.verify) for engine in ("counts", "meanfield")),
+]
 
 
 def thinning(density):

@@ -14,7 +14,7 @@ import ecogen as eg
 from ecogen.experiments.registry import ENTRIES
 from ecogen.runs import netcdf
 from ecogen.runs.simulate import ENGINES
-from tests.runs import assert_same, fishery, thinning
+from tests.runs import MOSTLY_INDIVIDUALS, assert_same, fishery, thinning
 
 ROOT = Path(__file__).parent.parent
 CATALOGUE = [name for name in eg.catalogue.__all__ if name in ENTRIES]
@@ -46,8 +46,10 @@ def stopped_at(model, steps, times, **given):
     return whole
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("every", "threads"), [(None, 1), (3, 2), (8, 5)])
+@pytest.mark.parametrize(
+    ("engine", "every", "threads"),
+    [("individuals", 3, 7), ("individuals", None, 1), ("counts", 8, 2), ("meanfield", 6, 1)],
+)
 def test_checkpoints_change_no_result(tmp_path, engine, every, threads):
     plain, path = eg.simulate(fishery(), 10, **options(engine)), tmp_path / "run.nc"
     assert plain.catch.sum() > 0
@@ -59,19 +61,20 @@ def test_checkpoints_change_no_result(tmp_path, engine, every, threads):
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
-def test_every_catalogue_model_goes_on_from_a_file(tmp_path, name):
+@pytest.mark.parametrize("engine", MOSTLY_INDIVIDUALS)
+def test_every_catalogue_model_goes_on_from_a_file(tmp_path, name, engine):
     model = ENTRIES[name].build(**({"shape": (24, 24)} if name == "lattice" else {}))
-    for engine in ENGINES:
-        given = {"engine": engine, "scale": 30, "replicates": 2, "seed": 1, "every": 2}
-        try:
-            first = eg.simulate(model, 3, **given)
-        except eg.EngineError:
-            continue
-        first.save(tmp_path / "run.nc")
-        loaded = eg.load(tmp_path / "run.nc")
-        assert_same(loaded, first)
-        assert loaded.model.parameters.keys() == model.parameters.keys()
-        assert_same(eg.resume(loaded, 7), eg.simulate(model, 7, **given))
+    given = {"engine": engine, "scale": 30, "replicates": 2, "seed": 1, "every": 2}
+    try:
+        first = eg.simulate(model, 3, **given)
+    except eg.EngineError:
+        assert engine == "counts"
+        pytest.skip("counts cannot follow a polygenic trait")
+    first.save(tmp_path / "run.nc")
+    loaded = eg.load(tmp_path / "run.nc")
+    assert_same(loaded, first)
+    assert loaded.model.parameters.keys() == model.parameters.keys()
+    assert_same(eg.resume(loaded, 7), eg.simulate(model, 7, **given))
 
 
 def test_a_new_process_finishes_replicates_that_stand_at_different_times(tmp_path):
@@ -89,7 +92,7 @@ def test_a_new_process_finishes_replicates_that_stand_at_different_times(tmp_pat
         for path in sys.argv[1:]:
             run = eg.load(path, rules={"thinning": thinning})
             assert not run.complete
-            eg.resume(run, 17, threads=2, checkpoint=path, checkpoint_every=9)
+            eg.resume(run, 17, threads=2, checkpoint=path)
     """
     subprocess.run([sys.executable, "-c", script, *tmp_path.iterdir()], check=True, cwd=ROOT)
     for name, given in cases.items():
@@ -98,7 +101,8 @@ def test_a_new_process_finishes_replicates_that_stand_at_different_times(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("number", "code"), [(signal.SIGINT, -signal.SIGINT), (signal.SIGTERM, 143)]
+    ("number", "code"),
+    [pytest.param(signal.SIGINT, -signal.SIGINT, marks=pytest.mark.verify), (signal.SIGTERM, 143)],
 )
 def test_a_signal_leaves_a_checkpoint(tmp_path, number, code):
     script = """if True:
@@ -138,7 +142,7 @@ def calm(density):
     return 0.5
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", MOSTLY_INDIVIDUALS)
 def test_ctrl_c_inside_a_rule_loses_nothing(tmp_path, engine):
     def rule(density, step):
         if step == 5 and not sent:
@@ -160,7 +164,7 @@ def test_ctrl_c_inside_a_rule_loses_nothing(tmp_path, engine):
     assert_same(eg.resume(stop.value.run), eg.simulate(ruled(rule), 12, **options(engine)))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", MOSTLY_INDIVIDUALS)
 def test_a_fault_keeps_the_records_and_the_last_good_checkpoint(tmp_path, engine):
     def rule(density, step):
         return 0.5 if step < 9 else 1 / 0

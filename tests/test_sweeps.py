@@ -418,3 +418,22 @@ def test_a_table_of_points_as_people_save_it(tmp_path, capsys):
     clean, other = (command(capsys, "peripheral", "--points", p, *flags) for p in (EXAMPLE, messy))
     assert clean[:2] == other[:2]
     assert [point["r.1"] for point in json.loads(clean[1])["points"]] == [1.5, 3.5, 3.5, 1.5]
+
+
+def test_the_command_varies_a_model_that_a_file_spells_out(tmp_path, capsys):
+    (path := tmp_path / "model.toml").write_text(growth().to_toml())
+    flags = [path, "--engine=meanfield", "--steps=2", "--json", "--vary"]
+    _, out, _ = command(capsys, *flags, "stages.0.fecundity=2,3")
+    assert [point["total"] for point in json.loads(out)["points"]] == [4, 9]
+    code, _, err = command(capsys, *flags, "stages.0.fecundty=2,3")
+    assert code == 2
+    assert "Did you mean 'fecundity'" in err
+
+
+def test_the_size_of_a_demes_graph_cannot_be_varied(tmp_path, capsys):
+    pytest.importorskip("demes")
+    graph = "time_units: generations\ndemes: [{name: a, epochs: [{start_size: 10}]}]\n"
+    (path := tmp_path / "graph.yaml").write_text(graph)
+    code, _, err = command(capsys, path, "--set=burn_in=5", "--vary=rescale=1,2")
+    assert code == 2
+    assert "rescale cannot be varied" in err

@@ -78,7 +78,7 @@ def _report_failures(result: "Sweep") -> None:
     common.note(f"{len(failures):,} point{'s' * (len(failures) > 1)} failed; a rerun tries again:")
     for row in failures.head(_SHOWN_FAILURES).drop(columns="point").to_dict("records"):
         error = row.pop("error")
-        common.note(f"  {', '.join(f'{name}={value}' for name, value in row.items())}: {error}")
+        common.note(f"  {', '.join(f'{name}={value!r}' for name, value in row.items())}: {error}")
     if len(failures) > _SHOWN_FAILURES:
         common.note("  ... --json lists them all, and so does failures.json in the folder.")
 
@@ -128,6 +128,9 @@ def command(
     scheduler: Annotated[
         str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
     ] = None,
+    piece_size: Annotated[
+        int | None, common.whole_option("--piece-size", "Replicates in one piece of work.")
+    ] = None,
     json: common.Json = False,
 ) -> None:
     """Run a model over a grid or a table of parameter values, with replicates.
@@ -137,7 +140,7 @@ def command(
     It exits with 1 if some points failed.
     """
     from ecogen.base.writing import check_output
-    from ecogen.resolve import resolve
+    from ecogen.resolve import HistoryFamily, resolve
     from ecogen.runs.sweep_points import read_points
     from ecogen.runs.sweeps import RUN_PARAMETERS, SweepWarning, sweep
 
@@ -151,14 +154,21 @@ def command(
     grid, chosen = _grid(vary or []), resolve(model, changes)
     known = [*(chosen.model.parameters or ()), "initial", *RUN_PARAMETERS]
     rows = None if points is None else read_points(points, known, sheet, decimal)
+    if isinstance(chosen.family, HistoryFamily):
+        for name in (*grid, *(rows or ())):
+            if re.sub(r"[\W_]", "", name.lower()) in ("scale", "rescale", "burnin"):
+                raise EcogenError(
+                    f"A Demes graph sets its own sizes and length, so {name} cannot be varied. "
+                    "Run a sweep for each value of --set rescale= or --set burn_in=."
+                )
     flags = {"engine": engine, "steps": steps, "scale": scale, "replicates": replicates}
     options = common.settings(chosen, **flags, seed=seed)
     if series or every is not None:
         options |= common.settings(chosen, every=every) | {"record": "series"}
-    options |= {"out": out, "workers": workers, "client": scheduler, "progress": True}
+    options |= {"out": out, "workers": workers, "client": scheduler, "piece_size": piece_size}
     try:
         with warnings.catch_warnings(action="ignore", category=SweepWarning):
-            result = sweep(chosen.family, grid, points=rows, **options)
+            result = sweep(chosen.family, grid, points=rows, progress=True, **options)
     except KeyboardInterrupt:
         if out is not None:
             common.note(f"Stopped. {out} keeps what was finished; the same command goes on.")
