@@ -149,19 +149,19 @@ def carry_on(
 def _leg(run: Run, engine: Engine, stop: int, threads: int, tell: Progress) -> BaseException | None:
     """Bring every replicate up to `stop`, those that stand at one time together."""
     reached = run._outcome.reached
-    try:
-        for start in np.unique(reached[reached < stop])[::-1]:
-            members, done = np.flatnonzero(reached == start), float(reached.clip(0).sum())
-            ahead = float(len(members) * (stop - max(start, 0)))
+    for start in np.unique(reached[reached < stop])[::-1]:
+        members, done = np.flatnonzero(reached == start), float(reached.clip(0).sum())
+        ahead = float(len(members) * (stop - max(start, 0)))
 
-            def report(share: float, done: float = done, ahead: float = ahead) -> None:
-                tell(done + share * ahead)
+        def report(share: float, done: float = done, ahead: float = ahead) -> None:
+            tell(done + share * ahead)
 
-            if error := _advance(run, engine, members, stop, threads, report):
-                return error
+        if error := _advance(run, engine, members, stop, threads, report):
+            return error
+        try:
             report(1.0)
-    except BaseException as error:
-        return error
+        except BaseException as stopped:
+            return stopped
     return None
 
 
@@ -181,7 +181,11 @@ def _advance(
             job.states = into.final[members]
         else:
             job.individuals = [into.individuals[member] for member in members]
-    done = run_job(engine, job, threads, report)
+    try:
+        done = run_job(engine, job, threads, report)
+    except BaseException as error:
+        return error
+    # What is raised from here on is not caught, since a half-updated run must never be handed out.
     for values in (done.census, done.copies):
         if values is not None:
             values[:, job.times > stop] = np.nan
