@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def _valid(result: "Comparison") -> "NoiseBand | None":
-    return result._band if result._band is not None and result._band.valid_until > 1 else None
+    """The predicted band, if it holds for long enough to be seen."""
+    band = result._band
+    return band if band is not None and band.valid_until > 0.02 * result.run.steps else None
 
 
 def _cut(band: "NoiseBand", values: xr.Dataset) -> xr.Dataset:
@@ -104,8 +106,8 @@ def _title(result: "Comparison") -> str:
     if name is None or not result.fates["differs"][name] or 0 < result.fates["map_loses"][name] < 1:
         return "Individuals and the map"
     return (
-        f"The map {result.fates['map'][name]} {name}; "
-        f"{intervals.percent(result.fates['lost'][name])} of the runs of individuals lose it"
+        f"The deterministic map {result.fates['map'][name]} {name}; individuals lose it in "
+        f"{intervals.percent(result.fates['lost'][name])} of runs"
     )
 
 

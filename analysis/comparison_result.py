@@ -230,6 +230,8 @@ class Comparison:
             return frame["low"].map(write) + " to " + frame["high"].map(write)
 
         def number(value: float) -> str:
+            if 1e4 <= abs(value) < 1e9:
+                return f"{value:,.0f}"
             return f"{value:.4g}" if math.isfinite(value) else "-"
 
         losses = {
@@ -319,8 +321,8 @@ class Comparison:
         page.figure(self.plot(), f"Individuals beside the map, and the error of a step. {summary}")
         if (band := self._band) is not None:
             page.note(
-                "The linear noise approximation (dashed) predicts the band"
-                + (f" up to step {band.valid_until:,}" if band.valid_until > 1 else " at no step")
+                "The linear noise approximation of the band holds"
+                + (f" up to step {band.valid_until:,}" if band.valid_until > 0 else " at no step")
                 + (f"; then {band.reason}." if band.reason else ".")
             )
         for table in self._tables():
@@ -333,11 +335,11 @@ class Comparison:
     def report(self) -> Report:
         """The HTML page that `save` writes."""
         page, test = self._page(f"{self.run.model.name}: individuals and the map"), self.one_step
-        if self._focus is not None:
-            page.heading("All classes through time")
-            page.figure(
-                self.plot("overview"), "The replicates and their band, under the map's line"
-            )
+        page.heading("Other views")
+        if self._focus is not None:  # the main figure shows the losses in place of this
+            kind = "frequency" if self.run.model.genome.focal.size else "density"
+            page.figure(self.plot(kind), f"The {kind} of the replicates and the map through time")
+        page.figure(self.plot("phase"), "The phase plane of the replicates and the map")
         page.heading("The one-step test").paragraph(
             "Paths part under chaos even when both engines are right, so the test takes one step "
             "at a time. From states that the individuals reached, it steps them again at three "

@@ -142,7 +142,8 @@ def _pinned(model: Model, seed: int) -> Model:
 
 def _plan(run: Run, rng: np.random.Generator) -> tuple[Integers, Integers, float]:
     """The (replicate, record) of states to step afresh and of steps to check; the base multiple."""
-    heads, axes = run.total.to_numpy()[:, :-1] * run.scale, run.model.axes
+    totals, axes = run.total.to_numpy() * run.scale, run.model.axes
+    heads = totals[:, :-1]
     found = np.argwhere(heads > 0)
     if not len(found):
         return found, found, 1.0
@@ -152,8 +153,9 @@ def _plan(run: Run, rng: np.random.Generator) -> tuple[Integers, Integers, float
     richness = states[:, :-1].any((2, 5, 6)).sum((2, 3))[heads > 0]
     shares = 1 / np.bincount(richness)[richness]
     shares /= shares.sum()
-    births = float(run.births.sum()) / run.every / heads.sum()
-    effort = sum(_MULTIPLES) * max(1.0, births) * (heads[heads > 0] @ shares)
+    larger = np.maximum(heads, totals[:, 1:])
+    births = float(run.births.sum()) / run.every / larger.sum()
+    effort = sum(_MULTIPLES) * max(1.0, births) * (larger[heads > 0] @ shares)
     if run.engine == "individuals":
         effort *= 1 + len(run.model.genome.each) / 256
     affordable = MAX_HEADS[run.engine] / effort

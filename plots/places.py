@@ -28,7 +28,7 @@ _PIVOTS = 30
 class Field:
     """A value in each place, for each of some panels: [panel, *place], NaN where there is none.
 
-    With `categories` the values are their numbers.
+    With `categories` the values are their numbers, and `purity`, from 0 to 1, pales mixed cells.
     """
 
     name: str
@@ -36,6 +36,7 @@ class Field:
     limits: tuple[float, float] = (0, 1)
     categories: Sequence[str] = ()
     colours: str = style.SEQUENTIAL
+    purity: Reals | None = None
 
     @property
     def look(self) -> dict[str, Any]:
@@ -43,6 +44,9 @@ class Field:
         scale = ListedColormap(list(style.colours(count))) if count else colormaps[self.colours]
         limits = (-0.5, count - 0.5) if count else self.limits
         return {"cmap": scale.with_extremes(bad=style.FAINT), "norm": Normalize(*limits)}
+
+    def opacity(self, panel: int) -> Any:
+        return None if self.purity is None else 0.3 + 0.7 * np.nan_to_num(self.purity[panel], nan=1)
 
     def explain(self, section: FigureBase, shown: Any, axes: Any) -> None:
         colour_bar(section, shown, axes, self.name, shrink=0.85)
@@ -55,7 +59,13 @@ def _cells(ax: Axes, field: Field, panel: int) -> Any:
     ax.set_axis_off()
     rows, columns = field.values.shape[1:]
     aspect: Any = "equal" if 0.1 < rows / columns < 10 else "auto"
-    return ax.imshow(field.values[panel], interpolation="nearest", aspect=aspect, **field.look)
+    look = {
+        "interpolation": "nearest",
+        "aspect": aspect,
+        "alpha": field.opacity(panel),
+        **field.look,
+    }
+    return ax.imshow(field.values[panel], **look)
 
 
 def snapshots(
@@ -87,7 +97,7 @@ def film(
     with atomic(path) as temporary, writer.saving(made, str(temporary), dpi=90):
         for panel, title in enumerate(titles):
             for field, image in zip(fields, images, strict=True):
-                image.set_data(field.values[panel])
+                image.set(data=field.values[panel], alpha=field.opacity(panel))
             style.label(axes[0], title=title)
             writer.grab_frame()
 
@@ -151,6 +161,7 @@ def graph(
             *positions.T,
             s=area * (0.08 + 0.92 * np.nan_to_num(sizes) / top),
             c=field.values[panel],
+            alpha=field.opacity(panel),
             edgecolors=style.INK,
             linewidths=0.6 * (len(names) <= _SMALL_GRAPH),
             plotnonfinite=True,

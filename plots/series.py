@@ -118,7 +118,7 @@ def paths(
     """Draw [replicate, time] or [replicate, time, series], with the map's `theory` alike.
 
     `predicted` has the `lower` and `upper` edges that theory expects of the band.
-    `marked` holds times for crosses along the foot, which the legend calls `mark`.
+    `marked` holds times for marks along the foot, which the legend calls `mark`.
     """
     times, series, many = values["time"].to_numpy(), _columns(values), len(values) > 1
     names = (
@@ -157,7 +157,7 @@ def paths(
 
 
 def mark_losses(ax: Axes, times: Reals, text: str, colour: str) -> Any:
-    """Crosses along the foot of the panel. Returns their legend entry."""
+    """Marks along the foot of the panel. Returns their legend entry."""
     at = np.unique(times[np.isfinite(times)])
     look: dict[str, Any] = {
         "marker": "x",
@@ -167,6 +167,8 @@ def mark_losses(ax: Axes, times: Reals, text: str, colour: str) -> Any:
         "color": colour,
         "label": text,
     }
+    if len(at) > 30:  # crosses would run together
+        look |= {"marker": "|", "ms": 7, "mew": 0.9}
     foot = ax.get_xaxis_transform()
     (marks,) = ax.plot(at, np.zeros(len(at)), transform=foot, clip_on=False, zorder=5, **look)
     marks.set_in_layout(False)

@@ -39,10 +39,8 @@ class Figure(matplotlib.figure.Figure):
         """Open a window and wait until it is closed."""
         from matplotlib import pyplot
 
-        window = pyplot.figure(figsize=tuple(self.get_size_inches()))
-        self.set_canvas(window.canvas)
-        self.set_dpi(window.dpi)
-        window.canvas.figure = self
+        # pyplot opens windows only for figures that it believes it has made.
+        pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
         pyplot.show()
 
 

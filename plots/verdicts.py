@@ -48,9 +48,14 @@ def counts(
     if np.isfinite(lost).any():
         handles.append(series.mark_losses(ax, lost, "losses", style.VERMILION))
     top = max(own.max(), theory.max(), 1)
+    if np.isfinite(lost[typical]):
+        ax.plot(lost[typical], 0, "o", color=style.VERMILION, ms=7, zorder=5, clip_on=False)
     ax.axhline(1, color=style.GREY, lw=0.6, ls=":", zorder=0)
+    if theory.min() < 3 and top > 30:
+        right = (1, 1), (0, -11), ax.get_yaxis_transform()
+        ax.annotate("less than one", *right, ha="right", color=style.GREY, **_NOTE)
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
-    ax.set_ylim(-0.35, 1.6 * top)
+    ax.set_ylim(-0.3, 1.6 * top)
     ax.yaxis.set_major_formatter(_number)
     ax.yaxis.set_minor_locator(NullLocator())
     series.key(ax, handles)

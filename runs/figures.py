@@ -246,8 +246,12 @@ def _fields(run: Run, states: Sequence[xr.DataArray]) -> list[Field]:
         allele = genome.each[genome.focal[0]].alleles[-1]
         fields.append(Field(f"frequency of allele {allele}", share, colours="cividis"))
     elif dim := _main_axis(model):
-        commonest = np.nan_to_num(stack(dim)).argmax(-1) + 0 * alive
-        fields.append(Field(f"commonest {dim}", commonest, categories=model.coords[dim]))
+        held, names = np.nan_to_num(stack(dim)), model.coords[dim]
+        purity = np.clip((len(names) * held.max(-1) / alive - 1) / (len(names) - 1), 0, 1)
+        commonest = held.argmax(-1) + 0 * alive
+        fields.append(
+            Field(f"commonest {dim}\n(pale if mixed)", commonest, categories=names, purity=purity)
+        )
     return fields
 
 

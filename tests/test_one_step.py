@@ -1,5 +1,7 @@
 """The one-step test accepts the catalogue, rejects wrong variants, and rarely cries wolf."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,6 +10,8 @@ import ecogen as eg
 from ecogen.analysis import onestep
 from ecogen.analysis.onestep import one_step
 from ecogen.experiments.registry import ENTRIES
+from ecogen.meanfield.maps import Map
+from ecogen.runs import simulate as simulating
 
 catalogue = eg.catalogue
 ENGINES = ("individuals", "counts")
@@ -115,6 +119,9 @@ AWKWARD = {
         ),
         4,
     ),
+    "five in all": (catalogue.wright_fisher(), 5),
+    "rare old fish": (catalogue.age_genetics(mutation=1e-4), 10),
+    "soft selection": (catalogue.levene(), 10),
     "catastrophes": (
         eg.Model(
             [
@@ -128,9 +135,6 @@ AWKWARD = {
         20,
     ),
     "a schedule": (catalogue.peripheral(r=eg.Schedule({0: 1.0, 10: 3.5})), 100),
-    "five in all": (catalogue.wright_fisher(), 5),
-    "rare old fish": (catalogue.age_genetics(mutation=1e-4), 10),
-    "soft selection": (catalogue.levene(), 10),
 }
 
 
@@ -152,6 +156,11 @@ def test_a_huge_population_is_thinned_to_the_budget():
     assert found.errors.index[-1] < 3e5
 
 
+def test_a_flood_of_immigrants_keeps_to_the_budget():
+    found = check(eg.Model([eg.Immigrate(1000)], 0.01), scale=100, steps=1, replicates=1)
+    assert 1000 * found.errors.index[-1] < onestep.MAX_HEADS["individuals"]
+
+
 def test_a_run_that_its_engine_did_not_make_is_rejected():
     run = eg.simulate(catalogue.competition(), 50, engine="counts", replicates=10, seed=1)
     other = eg.simulate(catalogue.competition(growth=[2, 2.2]), 50, replicates=10, seed=1)
@@ -159,12 +168,29 @@ def test_a_run_that_its_engine_did_not_make_is_rejected():
     assert "own steps" in one_step(run).worst
 
 
+@pytest.fixture
+def _engines_built_once(monkeypatch):
+    """Writing a model out for an engine takes longer than testing a small population."""
+    build, make_map = functools.lru_cache(32)(simulating.make_engine), functools.lru_cache(32)(Map)
+
+    def reseeded(model, *, scale, seed):
+        found = make_map(model, scale=scale)
+        found.seed = seed
+        return found
+
+    monkeypatch.setattr(simulating, "make_engine", build)
+    monkeypatch.setattr(onestep, "make_engine", build)
+    monkeypatch.setattr(onestep, "Map", reseeded)
+
+
 @pytest.mark.verify
+@pytest.mark.usefixtures("_engines_built_once")
 @pytest.mark.parametrize(("engine", "heads"), [("individuals", 3e5), ("counts", 1e10)])
 @pytest.mark.parametrize("name", AWKWARD)
 def test_false_alarms_are_as_rare_as_stated(name, engine, heads, monkeypatch):
     monkeypatch.setitem(onestep.MAX_HEADS, engine, heads)
     model, scale = AWKWARD[name]
     p = np.array([check(model, engine=engine, scale=scale, seed=k).p for k in range(200)])
+    print(name, engine, [int((p < level).sum()) for level in (0.1, 0.01, 0.001)], "of", len(p))
     for level in (0.1, 0.01, onestep.FALSE_ALARMS):
         assert (p < level).sum() <= stats.binom.isf(1e-4, len(p), level)

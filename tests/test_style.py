@@ -31,6 +31,17 @@ def test_figures_save_by_suffix_and_show_in_notebooks(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.PDF"]
 
 
+def test_show_hands_the_figure_to_pyplot(monkeypatch):
+    from matplotlib import pyplot
+
+    shown = []
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(pyplot.gcf()))
+    figure, _ = style.figure()
+    figure.show()
+    pyplot.close(figure)
+    assert shown == [figure]
+
+
 def test_a_report_escapes_everything():
     text = '"><script>'
     frame = pd.DataFrame({text: [text, Badge(text)], "x": [0.123456, None]}, index=[text, "b"])
