@@ -164,7 +164,7 @@ class Risk:
 
     def _where(self) -> str | None:
         name, bins = self.events[self._which(None)], self.hazard()
-        if not (total := bins["count"].sum()):
+        if len(bins) < 2 or not (total := bins["count"].sum()):
             return None
         sums = bins[["count", "steps"]].cumsum()
         last = int(np.argmax(sums["count"] >= 0.9 * total))

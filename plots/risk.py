@@ -66,10 +66,12 @@ def _sizes(ax: Axes, name: str, hazard: pd.DataFrame) -> None:
             ax.barh(at + shift, shares, 0.4, color=colour, label=style.plain(text))
     ranges = zip(hazard["fewest"], hazard["most"], strict=True)
     ax.set_yticks(at, [f"{a:,}\u2013{b:,}" if b > a else str(a) for a, b in ranges])
+    spare = max(0, 5 - len(at)) / 2  # so that a lone range does not fill the panel
+    ax.set_ylim(-0.6 - spare, len(at) * 1.15 + spare)
     ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
     when = "after" if ":" in name else "before"
     style.label(ax, title="At what size", x="share", y=f"individuals {when} the step")
-    style.legend(ax)
+    style.legend(ax, loc="upper right")
 
 
 def risk_figure(

@@ -52,6 +52,7 @@ def test_a_skewed_sex_ratio_lowers_the_effective_size():
     assert found.harmonic_mean == pytest.approx(200)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("replicates", [1, 10])
 def test_effective_size_interval_covers(replicates):
     model = eg.Model([eg.Reproduce(number=1)], 1.0, genome=neutral(200 // replicates, ploidy=1))

@@ -67,6 +67,16 @@ def test_branching_process_with_poisson_founders():
     assert risk.iloc[[0, -1]].to_list() == pytest.approx(np.exp([-2, 2 * (gone - 1)]), rel=1e-9)
 
 
+def test_growth_without_bound_has_a_risk_by_a_horizon_only(monkeypatch):
+    monkeypatch.setattr(outcomes, "MAX_TRANSITIONS", 100_000)
+    chain, gone = markov_chain(eg.Model([eg.Reproduce(1.1)], 1.0), scale=1), 0.0
+    for _ in range(6):
+        gone = np.exp(1.1 * (gone - 1))
+    assert chain.risk("extinction", 6)["probability"][6] == pytest.approx(gone, rel=1e-12)
+    with pytest.raises(eg.LimitError, match="100,000 transitions"):
+        chain.absorption("extinction")
+
+
 def test_ricker_time_and_quasi_stationary_distribution():
     chain, plain = markov_chain(ricker(0.8), scale=8), plain_ricker(0.8, 8, 100)[1:, 1:]
     times = np.linalg.solve(np.eye(99) - plain, np.ones(99))
@@ -118,6 +128,12 @@ SMALL = {
         ],
         2.0,
     ),
+    "pools": eg.Model(
+        [eg.Reproduce(eg.by(genotype=[1, 1.3]), mating=eg.Pools(0.5), number=1.5)],
+        [[1, 0.5], [0, 1]],
+        genome=HAPLOID,
+        world=eg.Niches(2),
+    ),
     "sexes": eg.Model([eg.Reproduce(2.5), eg.Cull(3)], 1.0, sexes=True),
     "immigrants": eg.catalogue.peripheral(r=(1, 1), K=(2, 3), immigration=0.3, initial=(1, 2)),
 }
@@ -126,7 +142,8 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_chain_splitting_and_simulation_agree(name):
     model, n = SMALL[name], 20_000
-    event = {"bottleneck": "fixation:a", "immigrants": "loss:resident"}.get(name, "extinction")
+    events = {"bottleneck": "fixation:a", "pools": "loss:A", "immigrants": "loss:resident"}
+    event = events.get(name, "extinction")
     exact = markov_chain(model, scale=2, cut=1e-10).risk(event, 8)["probability"]
     p = exact.iloc[-1]
     assert 0.01 < p < 0.9

@@ -57,7 +57,15 @@ def test_covariance_is_that_of_replicates(model):
         assert (np.abs(sample - expected) < 4.5 * error).all()
 
 
-@pytest.mark.parametrize("engine", ["counts", "individuals"])
+def test_band_on_a_grid_has_the_spread_of_replicates():
+    model = eg.catalogue.lattice(shape=(6, 6), mating_radius=1, competition_radius=2)
+    band = noise_band(model, 3, scale=1e6)
+    run = eg.simulate(model, 3, engine="counts", scale=1e6, replicates=1000, seed=1)
+    spread = run.density.sel(time=3).std("replicate") / band.density["sd"].sel(time=3)
+    assert np.abs(spread - 1).max() < 4.5 / np.sqrt(2 * 1000)
+
+
+@pytest.mark.parametrize("engine", ["counts", pytest.param("individuals", marks=pytest.mark.verify)])
 def test_band_covers_95_percent_at_a_stable_point(engine):
     model, n = eg.catalogue.heteropatry(), 4000 if engine == "counts" else 400
     band = noise_band(model, 25, scale=5000)

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import linalg, sparse
 
 from ecogen.analysis.events import Event, Flags, already, in_census
-from ecogen.analysis.stochastic.outcomes import Law, Outcomes, Register, StepLaw
+from ecogen.analysis.stochastic.outcomes import Law, Outcomes, Register, StepLaw, TooLarge
 from ecogen.analysis.stochastic.stepper import Draw, Stepper, unshared
 from ecogen.base import checks
 from ecogen.base.checks import POSITIVE, Range, Reals
@@ -131,16 +131,24 @@ class MarkovChain:
                 "This model changes from step to step, so it has no single chain. "
                 "Ask for the risk by some step."
             )
-        states, done = Register(), 0
+        states, done, listed = Register(), 0, 0
         first = states.add(self._founders)
         while done < len(states):
             frontier, done = states.rows[done:], len(states)
-            self._step(0, frontier, states)
+            listed = self._step(0, frontier, states, listed).outcomes
         law = self._step(0, states.rows, states)
         if len(states) > done:  # round-off moved an outcome across the cut
             law.leak += law.backward(np.arange(len(states)) >= done)
             law.factors[-1] = law.factors[-1][:, :done]
         return states.rows[:done], np.bincount(first, self._start, done).astype(float), law
+
+    @cached_property
+    def _fixed(self) -> bool:
+        """Whether one law serves every step. A population with no bound is followed as it goes."""
+        try:
+            return self.model.autonomous and bool(self._closed)
+        except TooLarge:
+            return False
 
     @property
     def states(self) -> xr.DataArray:
@@ -171,11 +179,12 @@ class MarkovChain:
     ) -> pd.DataFrame:
         """By each time up to `steps`: the event's `probability`, which may be `error` too low.
 
-        This alone also works for a model that changes with time, such as one with a bottleneck.
+        This alone also works for a model that changes with time, such as one with a bottleneck,
+        and for the first steps of a population that grows without bound.
         """
         events, steps = self._events(event, threshold), checks.whole("steps", steps)
         check_memory(64.0 * steps, f"The risk at {steps:,} steps", "Use fewer, or `absorption`.")
-        fixed, gains = self.model.autonomous, np.zeros((steps + 1, 2))
+        fixed, gains = self._fixed, np.zeros((steps + 1, 2))
         heads, chances = self._closed[:2] if fixed else (self._founders, self._start)
         met, gains[0, 1] = _any_met(events, heads), self._start_leak
         for step in range(steps):

@@ -47,9 +47,7 @@ class Drift:
 
     def __repr__(self) -> str:
         (first, last), end = self.table.index[[0, -1]], self.table.iloc[-1]
-        lines = [
-            f"Drift from time {first} to {last}, in the replicates that survive: {end['alive']:,.0f}"
-        ]
+        lines = [f"Drift from time {first} to {last}; surviving replicates: {end['alive']:,.0f}"]
         for name in ("heterozygosity", "alleles"):
             error = f"standard error {percent(end[f'{name}_se'])}"
             lines.append(f"  {name + ' kept':<21}{percent(end[f'{name}_kept'])} ({error})")

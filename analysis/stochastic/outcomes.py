@@ -172,6 +172,7 @@ class Law:
 
     factors: list[Any]
     leak: Reals
+    outcomes: int = 0  # listed so far
 
     def forward(self, chances: Reals) -> Reals:
         for factor in self.factors:
@@ -224,16 +225,19 @@ class StepLaw:
             first += size
             size = max(1, min(8 * size, size * _LEAVES // len(outcomes.parent)))
 
-    def __call__(self, step: int, censuses: Reals, states: Register) -> Law:
-        """The law of the step from each flat census. What it leads to is added to `states`."""
+    def __call__(self, step: int, censuses: Reals, states: Register, listed: int = 0) -> Law:
+        """The law of the step from each flat census. What it leads to is added to `states`.
+
+        `listed` outcomes, of other censuses, already count towards the limit.
+        """
         draw, inner, count = self.stepper.top, Register(), len(censuses)
         draw, numbers = self._reach(step, draw, self.stepper.inward(censuses), inner, states)
         entries: list[tuple[Any, ...]] = [(np.ones(count), numbers, np.ones(count, int))]
-        leaks, widths, room = [], [], MAX_TRANSITIONS
+        leaks, widths = [], []
         while draw.kind != "census":
             situations, inner, parts = inner.rows, Register(), []
             for carried, outcomes in self._outcomes(draw, situations):
-                if (room := room - len(outcomes.parent)) < 0:
+                if (listed := listed + len(outcomes.parent)) > MAX_TRANSITIONS:
                     raise TooLarge(f"{MAX_TRANSITIONS:,} transitions")
                 parent, drawn = outcomes.parent, outcomes.values
                 past = _distinct(_hashes(carried.reshape(len(carried), -1)))[0][parent]
@@ -259,4 +263,4 @@ class StepLaw:
         for factor, own in zip(factors[::-1], [*leaks[::-1], 0.0], strict=True):
             factor.sum_duplicates()
             leak = factor @ leak + own
-        return Law(factors, leak)
+        return Law(factors, leak, listed)

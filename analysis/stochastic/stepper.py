@@ -96,7 +96,9 @@ class _HaltingCycle(CountsCycle):
         return out
 
     def tally(self, name: str, rows: Rows) -> None:
-        """Nobody reads the tallies, and carrying them would keep equal paths apart."""
+        # A run's records go unread here, and carrying them would keep equal paths apart.
+        if name not in ("births", "immigrants", "catch"):
+            super().tally(name, rows)
 
     def observe(self) -> None:
         pc, census = len(self.program.operations), self.census.ravel()
@@ -181,7 +183,7 @@ class Lanes:
         self._worker.machine["last"], self._worker.machine["step"] = 1, step
 
     def __getitem__(self, rows: Rows) -> Reals:
-        return self._worker.tables[rows].swapaxes(0, 1)
+        return np.asarray(self._worker.tables[rows]).swapaxes(0, 1)
 
     def __setitem__(self, rows: Rows, values: Reals) -> None:
         self._worker.tables[rows] = values.swapaxes(0, 1)
