@@ -65,7 +65,9 @@ def test_band_on_a_grid_has_the_spread_of_replicates():
     assert np.abs(spread - 1).max() < 4.5 / np.sqrt(2 * 1000)
 
 
-@pytest.mark.parametrize("engine", ["counts", pytest.param("individuals", marks=pytest.mark.verify)])
+@pytest.mark.parametrize(
+    "engine", ["counts", pytest.param("individuals", marks=pytest.mark.verify)]
+)
 def test_band_covers_95_percent_at_a_stable_point(engine):
     model, n = eg.catalogue.heteropatry(), 4000 if engine == "counts" else 400
     band = noise_band(model, 25, scale=5000)
