@@ -7,6 +7,7 @@ import importlib
 import importlib.util
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -83,7 +84,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         typer.main.get_command(build()).main(arguments, "ecogen", windows_expand_args=False)
     except EcogenError as error:
-        _refuse(error)
+        _refuse(re.sub(r"\bengine='(\w+)'", r"--engine \1", str(error)))
     except MemoryError:
         _refuse("Out of memory. Use --engine counts, a smaller --scale or fewer --replicates.")
     except OSError as error:

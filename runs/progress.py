@@ -13,8 +13,8 @@ _PATIENCE = 1.0  # seconds
 @contextmanager
 def reporting(progress: bool | Progress, title: str) -> Iterator[Progress | None]:
     """Yield a function that takes the share done: the caller's own, a bar's, or None."""
-    if callable(progress) or not progress:
-        yield progress or None
+    if callable(progress) or not (progress and _watched()):
+        yield progress if callable(progress) else None
         return
     began, bar = time.monotonic(), None
     with ExitStack() as stack:
@@ -27,6 +27,14 @@ def reporting(progress: bool | Progress, title: str) -> Iterator[Progress | None
                 bar.update(bar.task_ids[0], completed=share)
 
         yield report
+
+
+def _watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and not a log."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    return console.is_terminal or console.is_jupyter
 
 
 def _bar(title: str) -> Any:
