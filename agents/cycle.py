@@ -276,7 +276,7 @@ class IndividualsCycle(Cycle):
         width, span = int(self.bands(broods.kernel)["width"]), 2 * broods.kernel.reach + 1
         flat = (broods.kernel.profiles()[2] == 1).all()
         each = [broods.per_mother[mode], *([broods.siring] if mode == "crossed" else [])]
-        alike = all(np.ptp(rows) == 0 and self.program.is_number(rows.flat[0]) for rows in each)
+        alike = all(np.ptp(rows) == 0 and self.program.is_number(rows.item(0)) for rows in each)
         fits = 1 < span <= width and 2 * span < MAX_RUNS and lineages == sexes == 1
         return width if flat and alike and fits else 0
 
