@@ -57,5 +57,8 @@ def time_average(series: Reals) -> tuple[Reals, Reals]:
         mean, gap = blocks.mean(axis=1), np.abs(first - second)
         error = blocks.std(axis=1, ddof=1) / math.sqrt(_BLOCKS)
         smooth = gap <= np.maximum(EXACT, 1e-3 * error)
+        # Blocks that follow a trend are a transient, and no sample of the limit.
+        trend = (np.diff(blocks) ** 2).mean(axis=1) < 0.5 * blocks.var(axis=1)
+        error = np.where(trend, np.ptp(blocks, axis=1), error)
     error = np.where(smooth, gap, np.where(np.isinf(mean), 0.0, error))
     return np.where(smooth, second, mean), error

@@ -120,10 +120,10 @@ def _invaders(system: System, invader: int, present: Mask) -> Reals:
 
 
 def invade_state(system: System, state: Reals) -> float:
-    """The largest exponent of what an equilibrium lacks: each absent type, or all together."""
+    """The largest exponent of what an equilibrium lacks: all of it, or one of a few types."""
     types = system.types
     present = types.shares @ state > 0
-    absent = np.flatnonzero(~present)
+    absent = np.flatnonzero(~present & ((types.groups > 0) | (len(present) <= 8)))
     seeds = [system.uneven * (state == 0), *(_invaders(system, int(k), present) for k in absent)]
     rare = np.vstack([state == 0, types.carriers[absent]])
     members = np.zeros(len(rare), np.int64)
@@ -160,8 +160,8 @@ def invade(system: System, starts: Reals, members: Integers, steps: int) -> Inva
     )
     exponents[settled.failed] = errors[settled.failed] = np.nan
     # Residents that repeat leave nothing to sample, so any error is a transient's.
-    steady = (settled.period > 0) | settled.extinct
-    converged = ~np.isnan(exponents) & ~(steady & (errors > 1e-4))
+    steady = (settled.period > 0) | settled.extinct | settled.creeping
+    converged = ~np.isnan(exponents) & ~(steady & (errors > np.abs(exponents) / 100 + EXACT))
     parts: list[Any] = [exponents, errors, converged, settled.extinct & ~fed]
     return Invasions(*(part.reshape(-1, count) for part in parts))
 

@@ -52,7 +52,7 @@ class Settled:
     extinct: Mask
     present: Mask  # [member, type]
     drifting: Mask  # not repeating, and still on its way somewhere
-    creeping: Mask  # not repeating, but almost
+    creeping: Mask  # not repeating, but nearly so, or with a type that is still fading
 
     @property
     def failed(self) -> Mask:
@@ -73,13 +73,17 @@ def _lingers(orbits: Reals) -> Mask:
     return np.asarray(periods(np.ascontiguousarray(orbits[:, :32]), 1e-2) > 0)
 
 
+def nudged(system: System, starts: Reals, members: Integers) -> Reals:
+    """The states at the model's last change, moved off any unstable equilibrium such as N = K."""
+    states = system.run(starts, 0, system.onset, members)[:, 0] if system.onset else starts
+    return np.asarray(states * (1 + 1e-7 * (system.uneven - 1)))
+
+
 def settle(system: System, starts: Reals, members: Integers, steps: int) -> Settled:
     """Run from time 0, through the model's changes, and then for at most about `steps`."""
     count, types, season = len(starts), system.types, system.season
     longest = int(np.clip(RECORD // system.size // 2, 4, max(MAX_PERIOD, 2 * season)))
-    states = system.run(starts, 0, system.onset, members)[:, 0] if system.onset else starts
-    # A round start such as N = K can sit exactly on an unstable equilibrium, or on a symmetry.
-    states = states * (1 + 1e-7 * (system.uneven - 1))
+    states = nudged(system, starts, members)
     out = Settled(
         states,
         system.onset,
@@ -91,6 +95,7 @@ def settle(system: System, starts: Reals, members: Integers, steps: int) -> Sett
         np.zeros(count, bool),
     )
     floor = 1e-12 * np.minimum(starts.sum(axis=1), system.scale)
+    history = np.zeros((count, 3, len(types.labels)))  # each type's peak in the last rounds
     waiting, spent, stride = np.arange(count), 0, 400
     while len(waiting) and spent < steps:
         stride = steps - spent if system.forced or spent + 2 * stride > steps else stride
@@ -112,21 +117,31 @@ def settle(system: System, starts: Reals, members: Integers, steps: int) -> Sett
                 dead &= totals[:, -1] < _GONE
             dead[dead] = ~system.step(0 * states[rows[dead]], out.now, members[rows[dead]]).any(1)
             period = periods(orbits, _CLOSED, season) * (not system.forced) * ~failed
-            # A type that is climbing out of rarity changes nothing yet, but will.
             before = amounts[np.arange(len(rows)), -1 - period * (window // 2 // period.clip(1))]
-            period[(amounts[:, -1] > before * (1 + 1e-6) + _GONE).any(axis=1)] = 0
-            period[dead] = 0
-            peaks = amounts.max(axis=1)
-            out.present[rows] = (peaks > NEGLIGIBLE * totals.max(axis=1)[:, None]) & ~dead[:, None]
+            rising = amounts[:, -1] > before * (1 + 1e-6) + _GONE
+            falling = amounts[:, -1] < before * (1 - 1e-6) + _GONE
+            shares = amounts.max(axis=1) / totals.max(axis=1).clip(_GONE)[:, None]
+            common = shares > NEGLIGIBLE
+            # A rare type changes little, so it is watched until it is steady or negligible.
+            vanishing = falling & common & (before > _GONE)
+            period[dead | (rising | vanishing).any(axis=1)] = 0
+            out.present[rows] = (common | ~falling & (period > 0)[:, None]) & ~dead[:, None]
+            history[rows] = np.stack([history[rows, 1], history[rows, 2], shares], axis=1)
             out.period[rows], out.extinct[rows] = period, dead
             done[rows] = failed | dead | (period > 0)
             if not system.forced:
                 out.total_period[rows] = periods(totals[..., None], 1e-9) * ~(failed | dead)
                 if spent + stride >= steps:
+                    first, second, _ = history[rows].swapaxes(0, 1)
+                    fading = (common & (first > 1.5 * second) & (second > 5 * shares)).any(axis=1)
                     nearly = periods(np.ascontiguousarray(orbits[:, -32:]), 1e-3) > 0
-                    out.creeping[rows] = ~done[rows] & nearly & _lingers(orbits)
+                    out.creeping[rows] = ~done[rows] & (nearly & _lingers(orbits) | fading)
                     out.drifting[rows] = ~done[rows] & _drifting(orbits) | out.creeping[rows]
         states[out.extinct] = 0
         waiting, spent, out.now = waiting[~done[waiting]], spent + stride, out.now + stride
         stride *= 2
+    # However rare, a type that mutation or immigration supplies is not lost.
+    rows = np.flatnonzero((~out.present & (states @ types.shares.T > 0)).any(axis=1))
+    rest = states[rows] * (~out.present[rows] @ types.shares == 0)
+    out.present[rows] |= system.step(rest, out.now, members[rows]) @ types.shares.T > 0
     return out

@@ -155,7 +155,7 @@ def solve(system: System, starts: Reals, among: Mask) -> Reals:
     return out
 
 
-def _guesses(system: System, among: Mask, count: int) -> Reals:
+def guesses_among(system: System, among: Mask, count: int) -> Reals:
     """Time averages of the orbit, and states of its form with other sizes and mixtures."""
     types, rng = system.types, np.random.default_rng(0)
     even = system.uneven * among * system.scale / among.sum()
@@ -170,6 +170,17 @@ def _guesses(system: System, among: Mask, count: int) -> Reals:
     mixtures = rng.normal(0, 1.5, (count, len(types.labels))) @ types.shares
     sizes = np.geomspace(0.02, 5, count)[:, None]
     return np.asarray(np.vstack([late, early, form * sizes * np.exp(mixtures)]) * among)
+
+
+def _slid(system: System, state: Reals) -> bool:
+    """Where selection fades with rarity, Newton's method slides towards the boundary.
+
+    A type can be that rare at a true equilibrium only if mutation or immigration supplies it.
+    """
+    amounts = system.types.shares @ state
+    faint = (amounts > 0) & (amounts < NEGLIGIBLE * max(state.sum(), 1e-3 * system.scale))
+    supplied = system.types.shares @ system.step((state * system.types.only(~faint))[None])[0] > 0
+    return bool((faint & ~supplied).any())
 
 
 def _combinations(system: System) -> Iterator[Mask]:
@@ -224,7 +235,9 @@ def equilibria(model: Model, *, starts: int = 12, guesses: ArrayLike | None = No
     for chosen in _combinations(system):
         among = support(system, types.only(chosen) & system.possible)
         if among.tobytes() not in searches:
-            tries = _guesses(system, among, starts) if among.any() else np.zeros((1, system.size))
+            tries = (
+                guesses_among(system, among, starts) if among.any() else np.zeros((1, system.size))
+            )
             searches[among.tobytes()] = among, tries
     for guess in () if guesses is None else system.states("guesses", guesses):
         among = support(system, guess > 0)
@@ -236,9 +249,7 @@ def equilibria(model: Model, *, starts: int = 12, guesses: ArrayLike | None = No
         here: list[Equilibrium] = []
         held = types.shares @ among > 0
         for state in solve(system, tries, among) if among.any() else [0 * tries[0]]:
-            # Where selection fades with rarity, Newton's method slides towards the boundary.
-            least = (types.shares @ state)[held].min(initial=math.inf)
-            if np.isnan(state).any() or least < NEGLIGIBLE * max(state.sum(), 1e-3 * system.scale):
+            if np.isnan(state).any() or _slid(system, state):
                 continue
             if not any(np.allclose(state, e.state.ravel(), 1e-5, 0) for e in here):
                 new = examine(system, state)

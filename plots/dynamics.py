@@ -60,10 +60,10 @@ def draw_invasion(ax: Axes, exponents: "pd.Series[float]") -> None:
     style.label(ax, title="Invasion when rare", x="type", y="log growth per step")
 
 
-def draw_eigenvalues(ax: Axes, spectra: Mapping[str, Any]) -> None:
+def draw_eigenvalues(ax: Axes, spectra: Sequence[tuple[str, Any]]) -> None:
     turn = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     ax.plot(turn.real, turn.imag, color=style.GREY, lw=0.8)
-    for k, (name, values) in enumerate(spectra.items()):
+    for k, (name, values) in enumerate(spectra):
         look: dict[str, Any] = {"mfc": "none", "ms": 6 if len(values) < 20 else 4, "ls": ""}
         ax.plot(values.real, values.imag, marker=MARKERS[k % 8], label=plain(name), **look)
     ax.set_aspect("equal", "datalim")

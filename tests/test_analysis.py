@@ -144,6 +144,7 @@ def test_a_users_rule():
     assert analysis.invasion(logistic(3.2))["population"] == pytest.approx(math.log(3.2))
 
 
+@pytest.mark.verify
 def test_chaos_has_the_exponent_of_the_derivative():
     x, logs = 0.3, []
     for _ in range(200_000):

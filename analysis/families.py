@@ -1,0 +1,111 @@
+"""A family of models over parameter values, run as one batch where the family allows it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecogen.analysis.system import System
+from ecogen.base import checks
+from ecogen.base.checks import Integers, Reals
+from ecogen.base.errors import EcogenError, LimitError
+from ecogen.lifecycle.environment import Varied
+from ecogen.lifecycle.model import Model
+
+MAX_POINTS = 1_000_000  # parameter values in one scan
+_HELD = 2_000_000  # reals of state in one batch
+
+Family = Callable[..., Model]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some of a scan's points, with their starts and their members of the system."""
+
+    system: System
+    points: Integers
+    starts: Reals
+    members: Integers
+
+    def faults(self) -> dict[int, str]:
+        pairs = zip(self.points.tolist(), self.members.tolist(), strict=True)
+        return {p: str(self.system.faults[m]) for p, m in pairs if m in self.system.faults}
+
+
+def check_axes(family: object, vary: Mapping[str, ArrayLike], count: int) -> dict[str, Reals]:
+    if not callable(family):
+        raise EcogenError(
+            "Give a function from parameters to a model, such as catalogue.heteropatry or "
+            f"lambda s: catalogue.heteropatry(c=0.3, s=s), not a {type(family).__name__}."
+        )
+    if not isinstance(vary, Mapping) or len(vary) != count:
+        raise EcogenError(
+            f"vary must map {count} parameter name(s) to values: {{'s': [0.1, 0.2]}}."
+        )
+    axes = {name: checks.array(name, values) for name, values in vary.items()}
+    for name, values in axes.items():
+        if values.ndim != 1 or not values.size or (np.diff(values) <= 0).any():
+            raise EcogenError(f"{name} needs a list of ascending values, as from np.linspace.")
+    if (points := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise LimitError(f"The scan has {points:,} points; the limit is {MAX_POINTS:,}. Use fewer.")
+    return axes
+
+
+def _starts(family: Family, axes: Mapping[str, Reals]) -> Reals:
+    """Every point's own start. Models are built only along the axes that move it."""
+
+    def start(values: Any) -> Reals:
+        return family(**dict(zip(axes, map(float, values), strict=True))).start.ravel()
+
+    probes = [values[[0, len(values) // 3, -1]] for values in axes.values()]
+    seen = np.array([start(at) for at in itertools.product(*probes)])
+    seen = seen.reshape(*[3] * len(axes), -1)
+    needed = [v if np.ptp(seen, axis=k).any() else v[:1] for k, v in enumerate(axes.values())]
+    starts = np.array([start(at) for at in itertools.product(*needed)])
+    shape = (*map(len, axes.values()), starts.shape[1])
+    return np.broadcast_to(starts.reshape(*map(len, needed), -1), shape).reshape(-1, shape[-1])
+
+
+def _together(family: Family, one: Family, grid: Mapping[str, Reals], seed: int) -> System | None:
+    """One system for all points, if the family takes rates and then gives the same map."""
+    try:
+        system = System(family(**{name: Varied(values) for name, values in grid.items()}), seed)
+    except Exception:  # whatever is wrong with the values themselves will show one at a time
+        return None
+    count = len(next(iter(grid.values())))
+    for point in {0, count // 3, count - 1}:
+        single = System(one(**{name: float(v[point]) for name, v in grid.items()}), seed)
+        if (single.size, single.onset, single.season) != (system.size, system.onset, system.season):
+            return None
+        probe = (single.start + single.uneven * single.scale / single.size)[None]
+        batched = system.step(probe, None, np.array([point]))
+        if not np.allclose(batched, single.step(probe), 1e-9, 0, equal_nan=True):
+            return None
+    system.faults.clear()
+    return system
+
+
+def split(system: System, starts: Reals) -> Iterator[Batch]:
+    """Batches of a system whose members are the points."""
+    count = len(starts)
+    parts = min(count, -(-count * system.size * len(system.types.labels) // _HELD))
+    for points in np.array_split(np.arange(count), parts):
+        yield Batch(system, points, starts[points], points)
+
+
+def batches(family: Family, axes: Mapping[str, Reals], seed: int) -> Iterator[Batch]:
+    """The points of the grid, with the last axis changing fastest."""
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    grid = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
+    one = lru_cache(16)(lambda **point: family(**point))
+    if (system := _together(family, one, grid, seed)) is not None:
+        yield from split(system, _starts(one, axes))
+        return
+    for point in range(mesh[0].size):
+        system = System(family(**{name: float(v[point]) for name, v in grid.items()}), seed)
+        yield Batch(system, np.array([point]), system.start[None], np.zeros(1, np.int64))

@@ -1,0 +1,339 @@
+"""Behaviour across parameter values: orbit diagrams, regime maps and thresholds."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ecogen.analysis.estimates import Estimate
+from ecogen.analysis.exponents import separation
+from ecogen.analysis.families import Batch, Family, batches, check_axes
+from ecogen.analysis.invasibility import invade
+from ecogen.analysis.orbits import classify
+from ecogen.analysis.settling import Settled, nudged, periods, settle
+from ecogen.analysis.system import MAX_ORBIT, RECORD, System
+from ecogen.base import checks
+from ecogen.base.checks import POSITIVE, Reals
+from ecogen.base.errors import EcogenError
+from ecogen.base.limits import check_memory
+from ecogen.lifecycle.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RESERVED = ("time", "type")
+
+
+class _ByType:
+    """Values by point and type, gathered from systems whose types may differ."""
+
+    def __init__(self, shape: tuple[int, ...], fill: Any) -> None:
+        self.shape, self.fill = shape, fill
+        self.columns: dict[str, Any] = {}
+
+    def put(self, batch: Batch, rows: Any, values: Any) -> None:
+        for k, label in enumerate(batch.system.types.labels):
+            if label not in self.columns:
+                check_memory(16.0 * math.prod(self.shape), "The scan", "Use fewer values.")
+                self.columns[label] = np.full(self.shape, self.fill)
+            self.columns[label][batch.points[rows]] = values[..., k]
+
+    def labelled(self, axes: Mapping[str, Any]) -> xr.DataArray:
+        values = np.stack(list(self.columns.values()), axis=-1)
+        return _labelled(values, {**axes, "type": list(self.columns)})
+
+
+def _labelled(values: Any, axes: Mapping[str, Any]) -> xr.DataArray:
+    return xr.DataArray(values.reshape([len(v) for v in axes.values()]), dict(axes), list(axes))
+
+
+def _names(axes: Mapping[str, Reals]) -> dict[str, Reals]:
+    return {name + "_" * (name in _RESERVED): values for name, values in axes.items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrbitDiagram:
+    """The end of the orbit at each value of one parameter.
+
+    Attributes:
+        total: [value, time] total density; NaN where the run met a fault.
+        abundance: [value, time, type].
+        period: Of the whole state, to one part in a million; 0 where none shows.
+        lyapunov: If asked for, the largest exponent and its `lyapunov_error`.
+        faults: The message at each value whose run failed, as by growing without bound.
+    """
+
+    total: xr.DataArray
+    abundance: xr.DataArray
+    period: xr.DataArray
+    lyapunov: xr.DataArray | None
+    lyapunov_error: xr.DataArray | None
+    faults: dict[float, str]
+    name: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each value."""
+        total = self.total
+        columns = {"period": self.period, "low": total.min("time", skipna=False)}
+        columns |= {
+            "mean": total.mean("time", skipna=False),
+            "high": total.max("time", skipna=False),
+        }
+        if self.lyapunov is not None and self.lyapunov_error is not None:
+            columns |= {"lyapunov": self.lyapunov, "lyapunov_error": self.lyapunov_error}
+        return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+
+    def plot(self) -> "Figure":
+        from ecogen.plots.scans import orbit_figure
+
+        return orbit_figure(
+            self.total, self.abundance, self.lyapunov, f"{self.name}: orbit diagram"
+        )
+
+    def __repr__(self) -> str:
+        return f"<OrbitDiagram of {self.name}>\n{self.to_frame()}"
+
+
+def orbit_diagram(
+    family: Family,
+    vary: Mapping[str, ArrayLike],
+    *,
+    steps: int = 2000,
+    keep: int = 128,
+    lyapunov: bool = False,
+    seed: int = 0,
+) -> OrbitDiagram:
+    """Run a model at each value of a parameter, each from its own start.
+
+    Args:
+        family: A function from the parameter, by keyword, to a model. If it accepts a rate in
+            place of the number, as the catalogue mostly does, all values run as one batch.
+        vary: The parameter's name and its values: {"gamma": np.linspace(2, 4, 500)}.
+        steps: How long each runs, after the model's last change.
+        keep: How many of the last steps are kept.
+        lyapunov: Whether to measure the largest exponent too, over `steps` / 2 more.
+        seed: Picks the sequence of a random environment, which all values share.
+    """
+    axes = check_axes(family, vary, 1)
+    steps = checks.whole("steps", steps, 100, MAX_ORBIT)
+    keep, (values,) = checks.whole("keep", keep, 2, steps), axes.values()
+    check_memory(8.0 * len(values) * keep, "The diagram", "Use fewer values, or keep fewer steps.")
+    total, amounts = np.empty((len(values), keep)), _ByType((len(values), keep), np.nan)
+    period, exponents = np.zeros(len(values), np.int64), np.full((2, len(values)), np.nan)
+    faults: dict[int, str] = {}
+    lags = np.arange(steps - keep, steps) + 1
+    for batch in batches(family, axes, seed):
+        system, count = batch.system, len(batch.points)
+        states = nudged(system, batch.starts, batch.members)
+        for rows in np.array_split(
+            np.arange(count), min(count, -(-count * keep * system.size // RECORD))
+        ):
+            orbits = system.run(states[rows], system.onset, lags, batch.members[rows])
+            points, states[rows] = batch.points[rows], orbits[:, -1]
+            total[points] = orbits @ np.ones(system.size)
+            amounts.put(batch, rows, orbits @ system.types.shares.T)
+            period[points] = periods(orbits, 1e-6, system.season) * (not system.forced)
+        if lyapunov:
+            later = system.onset + steps
+            exponents[:, batch.points] = separation(
+                system, states, later, batch.members, steps // 2
+            )
+        faults |= batch.faults()
+    along = _names(axes)
+    timed = {**along, "time": lags}
+    return OrbitDiagram(
+        _labelled(total, timed),
+        amounts.labelled(timed),
+        _labelled(period, along),
+        _labelled(exponents[0], along) if lyapunov else None,
+        _labelled(exponents[1], along) if lyapunov else None,
+        {float(values[point]): message for point, message in sorted(faults.items())},
+        system.model.name,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegimeMap:
+    """The attractor at each pair of values of two parameters.
+
+    Attributes:
+        kind: As for `Attractor`, or "failed" where the run met a fault.
+        period: Of the whole state; 0 where it does not repeat.
+        lyapunov: The largest exponent where the state does not repeat; elsewhere NaN.
+        present: [.., type] whether it persists.
+        invasion: If asked for, [.., type] exponents, with their `invasion_error`.
+        faults: The message at each pair whose run failed.
+    """
+
+    kind: xr.DataArray
+    period: xr.DataArray
+    lyapunov: xr.DataArray
+    present: xr.DataArray
+    invasion: xr.DataArray | None
+    invasion_error: xr.DataArray | None
+    faults: dict[tuple[float, ...], str]
+    name: str
+
+    @property
+    def protected(self) -> xr.DataArray:
+        """Where every type invades, by more than twice its error."""
+        if self.invasion is None or self.invasion_error is None:
+            raise EcogenError("Protection needs the exponents. Use regime_map(..., invasion=True).")
+        return (self.invasion > 2 * self.invasion_error + 1e-9).all("type")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each pair."""
+        columns = {"kind": self.kind, "period": self.period, "lyapunov": self.lyapunov}
+        frame = pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+        labels = self.present["type"].values
+        frame["present"] = [
+            ", ".join(labels[on]) for on in self.present.values.reshape(len(frame), -1)
+        ]
+        if self.invasion is not None:
+            frame["protected"] = self.protected.to_series()
+            for label in labels:
+                frame[f"invasion of {label}"] = self.invasion.sel(type=label).to_series()
+        return frame
+
+    def plot(self) -> "Figure":
+        from ecogen.plots.scans import regime_figure
+
+        protected = None if self.invasion is None else self.protected
+        return regime_figure(self.kind, self.period, self.present, protected, self.name)
+
+    def __repr__(self) -> str:
+        return f"<RegimeMap of {self.name}>\n{self.to_frame()}"
+
+
+def kinds(system: System, settled: Settled, members: Any, steps: int) -> tuple[list[str], Reals]:
+    """The kind of each settled orbit, and [value, error] of the exponents that it took to tell."""
+    moving = (settled.period == 0) & ~settled.extinct & ~settled.failed
+    exponents = np.full((2, len(moving)), np.nan)
+    if moving.any():
+        states, length = settled.states[moving], max(steps // 5, min(steps, 400))
+        exponents[:, moving] = separation(system, states, settled.now, members[moving], length)
+    failed = settled.failed | (moving & np.isnan(exponents[0]))
+    found = [
+        "failed" if failed[row] else classify(system, settled, row, *exponents[:, row])
+        for row in range(len(moving))
+    ]
+    return found, exponents
+
+
+def regime_map(
+    family: Family,
+    vary: Mapping[str, ArrayLike],
+    *,
+    steps: int = 10_000,
+    invasion: bool = False,
+    seed: int = 0,
+) -> RegimeMap:
+    """Classify the attractor, and who lives on it, over a grid of two parameters.
+
+    Args:
+        family, seed: As for `orbit_diagram`.
+        vary: Two names, each with its values.
+        steps: The most steps to wait at each point. Near a boundary it may stay "unsettled".
+        invasion: Whether to find the invasion exponents too, and so protected polymorphism.
+    """
+    axes = check_axes(family, vary, 2)
+    steps = checks.whole("steps", steps, 100, MAX_ORBIT)
+    first, second = axes.values()
+    count = len(first) * len(second)
+    kind, period, exponent = np.empty(count, "U13"), np.zeros(count, np.int64), np.empty(count)
+    present, growth, error = (_ByType((count,), fill) for fill in (False, np.nan, np.nan))
+    faults: dict[int, str] = {}
+    every = slice(None)
+    for batch in batches(family, axes, seed):
+        system, points = batch.system, batch.points
+        settled = settle(system, batch.starts, batch.members, steps)
+        kind[points], (exponent[points], _) = kinds(system, settled, batch.members, steps)
+        period[points] = settled.period
+        present.put(batch, every, settled.present)
+        if invasion:
+            found = invade(system, batch.starts, batch.members, steps // 2 + 100)
+            growth.put(batch, every, found.exponents)
+            error.put(batch, every, found.errors)
+        faults |= batch.faults()
+    along = _names(axes)
+    return RegimeMap(
+        _labelled(kind, along),
+        _labelled(period, along),
+        _labelled(exponent, along),
+        present.labelled(along),
+        growth.labelled(along) if invasion else None,
+        error.labelled(along) if invasion else None,
+        {
+            (float(first[point // len(second)]), float(second[point % len(second)])): message
+            for point, message in sorted(faults.items())
+        },
+        system.model.name,
+    )
+
+
+def _weakest_invader(model: Model) -> Estimate:
+    system = System(model)
+    found = invade(system, system.start[None], np.zeros(1, np.int64), system.budget(None, 40_000))
+    system.insist(found.exponents)
+    k = found.exponents[0].argmin()
+    return Estimate(found.exponents[0, k] - 1e-12, found.errors[0, k], found.converged[0, k])
+
+
+def bisect(
+    measure: Callable[[float], float], low: float, high: float, tolerance: float
+) -> Estimate | None:
+    """Where `measure` changes between positive and not. Its own doubt widens the error."""
+    seen: list[tuple[float, bool, bool]] = []
+
+    def side(at: float) -> bool:
+        value = measure(at)
+        if not isinstance(value, int | float | np.number | np.bool_) or math.isnan(value):
+            raise EcogenError(
+                f"The test gives {value!r} at {at:g}, but must give a number or bool."
+            )
+        sure = abs(float(value)) >= 2 * getattr(value, "error", 0) and getattr(
+            value, "converged", True
+        )
+        seen.append((at, bool(value > 0), bool(sure)))
+        return bool(value > 0)
+
+    below = side(low)
+    if side(high) == below:
+        return None
+    while high - low > 2 * tolerance and low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if side(middle) == below else (low, middle)
+    left, right = ([at for at, on, sure in seen if sure and on == s] for s in (below, not below))
+    middle = (low + high) / 2
+    error = max(middle - max(left, default=seen[0][0]), min(right, default=seen[1][0]) - middle)
+    return Estimate(middle, error, bool(left and right))
+
+
+def threshold(
+    family: Family,
+    between: Mapping[str, Sequence[float]],
+    test: Callable[[Model], float] | None = None,
+    *,
+    tolerance: float = 1e-5,
+) -> Estimate | None:
+    """The parameter value at which a test changes, by bisection; None if both ends agree.
+
+    If it changes several times, this is one of them. The `error` reaches to the nearest values at
+    which the test was beyond doubt.
+
+    Args:
+        family: A function from the parameter, by keyword, to a model.
+        between: The parameter's name and the ends of its range: {"s": (0, 1)}.
+        test: From a model to a bool, or to a number whose sign counts, such as `lyapunov`. By
+            default it is whether every type invades when rare, so that polymorphism is protected.
+        tolerance: How close to come.
+    """
+    ((name, ends),) = check_axes(family, between, 1).items()
+    if len(ends) != 2:
+        raise EcogenError(f"{name} needs the two ends of its range, not {len(ends)} values.")
+    tolerance, judge = checks.number("tolerance", tolerance, POSITIVE), test or _weakest_invader
+    return bisect(lambda at: judge(family(**{name: at})), float(ends[0]), float(ends[1]), tolerance)

@@ -1,0 +1,234 @@
+"""The short report of `ecogen analyze`: whichever of the tools apply to a model."""
+
+import math
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ecogen.analysis.estimates import Estimate
+from ecogen.analysis.invasibility import invasion
+from ecogen.analysis.orbits import attractor
+from ecogen.analysis.fates import Coexistence
+from ecogen.analysis.patterns import Pattern, pattern
+from ecogen.analysis.steady import equilibria
+from ecogen.analysis.system import System
+from ecogen.analysis.waves import Dispersion, dispersion
+from ecogen.base.checks import Reals
+from ecogen.base.errors import EcogenError
+from ecogen.lifecycle.model import Model
+from ecogen.worlds.grid import Grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS = 10  # of a table in the text; the data hold all
+
+
+def as_data(estimate: Estimate | None) -> dict[str, Any] | None:
+    if estimate is None:
+        return None
+    return {"value": float(estimate), "error": estimate.error, "converged": estimate.converged}
+
+
+def _listed(types: tuple[str, ...]) -> str:
+    if len(types) > 6:
+        return f"{len(types)} types, {types[0]} to {types[-1]}"
+    return ", ".join(types) or "nobody"
+
+
+def _table(rows: list[tuple[str, ...]]) -> list[str]:
+    shown = rows[:_ROWS]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
+    return lines + [f"  and {len(rows) - _ROWS} more; --json has all"] * (len(rows) > _ROWS)
+
+
+@dataclass(frozen=True)
+class Summary:
+    model: Model
+    found: Coexistence
+    waves: Dispersion | None
+    field: Pattern | None
+    notes: list[str]
+
+    def _exponents(self) -> dict[str, Estimate]:
+        series = self.found.invasion
+        errors, converged = series.attrs["error"], series.attrs["converged"]
+        return {str(k): Estimate(v, errors[k], converged[k]) for k, v in series.items()}
+
+    @staticmethod
+    def _verdict(exponent: Estimate) -> str:
+        if abs(exponent) <= 2 * exponent.error + 1e-9:
+            return "neutral" if exponent.error < 1e-8 else "too close to call"
+        return "invades" if exponent > 0 else "does not invade"
+
+    def _attractor_lines(self) -> list[str]:
+        end = self.found.attractor
+        lines = [f"Attractor from the start: {end.describe()}"]
+        rows: list[tuple[str, ...]] = [("Lyapunov exponent", end.lyapunov.describe())]
+        if end.kind != "extinct":
+            rows += [
+                ("present", _listed(end.present)),
+                ("total density", end.mean_total.describe()),
+            ]
+        if end.kind not in ("extinct", "fixed point"):
+            w, totals = end.fitness, end.totals
+            rows[-1] = ("mean total density", end.mean_total.describe())
+            rows.append(("range of the total", f"{totals.min():.6g} to {totals.max():.6g}"))
+            rows.append(("sd of mean fitness", w.sd.describe()))
+        return lines + _table(rows)
+
+    def _equilibrium_lines(self) -> list[str]:
+        if (steady := self.found.equilibria) is None:
+            return []
+        ranked = sorted(steady, key=lambda e: len(steady) > _ROWS and not e.stable)
+        rows: list[tuple[str, ...]] = [
+            (_listed(e.present), f"total {e.total:.6g}", e.stability, f"modulus {e.modulus:.6g}")
+            for e in ranked
+        ]
+        missing: list[tuple[str, ...]] = [
+            (f"none found with {_listed(types)}",) for types in steady.not_found
+        ]
+        lines = ["", "Equilibria", *_table(rows), *_table(missing)]
+        return lines + ["  not every combination of types was tried"] * (not steady.exhaustive)
+
+    def _space_lines(self) -> list[str]:
+        rows: list[tuple[str, ...]] = []
+        if (waves := self.waves) is not None:
+            verdict = "unstable" if waves.unstable else "stable"
+            rows.append(("uniform state", f"density {waves.state.sum():.6g}, {verdict} to waves"))
+            fastest = f"modulus {abs(waves.multiplier):.6g} at wavelength {waves.wavelength:.4g}"
+            rows.append(("leading wave", fastest))
+        if (field := self.field) is not None and len(field.groups):
+            rows.append(("measured wavelength", field.wavelength.describe()))
+            pools = f", in {field.pools} mating pool(s)" if field.pools else ""
+            rows.append(("groups", f"{len(field.groups)}{pools}"))
+            if field.allele is not None:
+                rows.append(("variance among groups", f"{field.variance:.4g}, of {field.allele}"))
+        elif field is not None:
+            rows.append(("groups", "none"))
+        if field is not None and 0 < (size := field.domain_size()) < math.inf:
+            rows.append(("domain size", f"{size:.4g}"))
+        return ["", "Space (lengths in cells)", *_table(rows)] if rows else []
+
+    def __str__(self) -> str:
+        found, notes = self.found, self.found.invasion.attrs["notes"]
+        rows: list[tuple[str, ...]] = [
+            (
+                label,
+                value.describe(),
+                self._verdict(value),
+                f"({notes[label]})" if label in notes else "",
+            )
+            for label, value in self._exponents().items()
+        ]
+        lines = [f"{self.model.name}: the deterministic map", "", *self._attractor_lines()]
+        lines += ["", "Invasion exponents, each type rare on the others' attractor", *_table(rows)]
+        lines += self._equilibrium_lines() + self._space_lines()
+        if len(rows) > 1:
+            words = {True: "yes", False: "no", None: "undecided"}
+            stable = {True: "yes", False: "none found", None: "not sought"}[found.stable]
+            lines += ["", "Coexistence of all types"]
+            lines += _table(
+                [
+                    ("protected: each invades when rare", words[found.protected]),
+                    ("at a stable equilibrium", stable),
+                    ("persisting from this start", words[found.persistent]),
+                ]
+            )
+        return "\n".join(lines + ["\n" + textwrap.fill(note, 100) for note in self.notes])
+
+    def to_dict(self) -> dict[str, Any]:
+        found, end, steady = self.found, self.found.attractor, self.found.equilibria
+        waves, field, w = self.waves, self.field, end.fitness
+        out: dict[str, Any] = {
+            "version": 1,
+            "model": self.model.name,
+            "attractor": {
+                "kind": end.kind,
+                "period": end.period,
+                "total_period": end.total_period,
+                "present": end.present,
+                "since": end.since,
+                "mean_total": as_data(end.mean_total),
+                "fitness": {**w._asdict(), "mean": as_data(w.mean), "sd": as_data(w.sd)},
+            },
+            "lyapunov": as_data(end.lyapunov),
+            "invasion": {
+                label: {
+                    **(as_data(value) or {}),
+                    "verdict": self._verdict(value),
+                    "note": found.invasion.attrs["notes"].get(label),
+                }
+                for label, value in self._exponents().items()
+            },
+            "coexistence": {k: getattr(found, k) for k in ("protected", "stable", "persistent")},
+            **dict.fromkeys(("equilibria", "dispersion", "pattern")),
+            "notes": self.notes,
+        }
+        if steady is not None:
+            keys = "present", "interior", "state", "stability", "modulus", "eigenvalues", "smooth"
+            out["equilibria"] = {
+                "found": [{key: getattr(each, key) for key in keys} for each in steady],
+                "not_found": steady.not_found,
+                "exhaustive": steady.exhaustive,
+            }
+        if waves is not None:
+            names = "state", "unstable", "multiplier", "wavelength"
+            out["dispersion"] = {name: getattr(waves, name) for name in names}
+        if field is not None:
+            out["pattern"] = {
+                "wavelength": as_data(field.wavelength),
+                "groups": len(field.groups),
+                "domain_size": field.domain_size(),
+                **{name: getattr(field, name) for name in ("cv", "pools", "allele", "variance")},
+            }
+        return out
+
+    def plot(self, theory: Callable[[Reals], ArrayLike] | None = None) -> "Figure":
+        from ecogen.plots import dynamics, space, style
+
+        end, steady, waves = self.found.attractor, self.found.equilibria, self.waves
+        last = waves is not None or bool(steady)
+        made, panels = style.figure(2, 2, size=(11, 7.5))
+        dynamics.draw_series(panels[0], end.abundance, end.period)
+        if self.field is None:
+            dynamics.draw_return(panels[1], end.totals, end.period)
+        else:
+            space.draw_field(panels[1], self.field.total, "total density")
+        dynamics.draw_invasion(panels[2], self.found.invasion)
+        if waves is not None:
+            space.draw_dispersion(
+                panels[3], waves.wavenumber, waves.density, waves.eigenvalues, theory
+            )
+        elif steady:
+            fullest = sorted(steady, key=lambda e: (not e.stable, -len(e.present)))[:5]
+            spectra = [(f"{_listed(e.present)}: {e.stability}", e.eigenvalues) for e in fullest]
+            dynamics.draw_eigenvalues(panels[3], spectra)
+        panels[3].set_visible(last)
+        style.heading(made, f"{self.model.name}: {end.describe()}")
+        return made
+
+
+def summarise(model: Model, *, steps: int | None = None, seed: int = 0) -> Summary:
+    system, notes = System(model, seed), []
+    end = attractor(model, steps=steps, seed=seed)
+    if end.since:
+        notes.append(f"The model changes until step {end.since}. All this is of the time after.")
+    if not end.converged:
+        notes.append("The orbit had not settled. More --steps may change what is said of it.")
+    steady = waves = field = None
+    try:
+        if isinstance(model.world, Grid) and model.world.size > 1:
+            field = pattern(model, end.states[-1])
+            waves = dispersion(model)
+        else:
+            system.require_constant("An equilibrium")
+            steady = equilibria(model)
+    except EcogenError as error:
+        notes.append(str(error))
+    found = Coexistence(invasion(model, steps=steps, seed=seed), steady, end)
+    return Summary(model, found, waves, field, notes)

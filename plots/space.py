@@ -1,0 +1,68 @@
+"""Figures of waves and patterns on a grid."""
+
+from collections.abc import Callable
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ecogen.base.checks import Reals
+from ecogen.plots import style
+from ecogen.plots.style import Figure, plain
+
+Theory = Callable[[Reals], ArrayLike] | None
+
+
+def draw_dispersion(
+    ax: Axes, wavenumber: xr.DataArray, density: xr.DataArray, modes: xr.DataArray, theory: Theory
+) -> None:
+    """As far out in wavenumber as anything happens."""
+    k, values = wavenumber.values.ravel(), density.values.ravel()
+    rest = np.abs(values - np.median(values))
+    limit = min(1.5 * k[rest >= 0.07 * rest.max()].max(), k.max()) or k.max()
+    shown = k <= limit
+    others = modes.values.reshape(len(k), -1)
+    others = np.where(np.abs(others.imag) > 1e-6, np.abs(others), others.real)
+    distinct = shown[:, None] & (np.abs(others - values[:, None]) > 1e-5)
+    if distinct.any():
+        at = np.broadcast_to(k[:, None], others.shape)[distinct]
+        ax.plot(at, others[distinct], ".", ms=1.5, color=style.GREY, label="other modes")
+    ax.plot(k[shown], values[shown], "o", ms=2.5, color=style.BLUE, label="density, exact")
+    if theory is not None:
+        fine = np.linspace(0, limit, 400)
+        ax.plot(fine, theory(fine), color=style.VERMILION, lw=1.2, label="density, theory")
+    for edge in (1, -1)[: 1 + bool(others[shown].min() < -0.7)]:
+        ax.axhline(edge, color=style.INK, lw=0.8, ls=":")
+    style.label(ax, title="Dispersion", x="wavenumber (radians per cell)", y="factor per step")
+    style.legend(ax, loc="lower right", markerscale=2)
+
+
+def draw_field(ax: Axes, field: Reals, name: str, frequency: bool = False) -> None:
+    colours = mpl.colormaps[style.DIVERGING if frequency else style.SEQUENTIAL]
+    top = 1 if frequency else field.max() or 1
+    image = ax.imshow(
+        field, colours.with_extremes(bad=style.GREY), vmin=0, vmax=top, origin="lower"
+    )
+    ax.figure.colorbar(image, ax=ax, label=plain(name), shrink=0.85)
+    style.label(ax, title=name[0].upper() + name[1:], x="x", y="y")
+
+
+def dispersion_figure(
+    wavenumber: xr.DataArray, density: xr.DataArray, modes: xr.DataArray, theory: Theory, name: str
+) -> Figure:
+    made, (ax,) = style.figure()
+    draw_dispersion(ax, wavenumber, density, modes, theory)
+    style.label(ax, title=f"{name}: dispersion")
+    return made
+
+
+def pattern_figure(total: Reals, frequency: Reals, allele: str | None, name: str) -> Figure:
+    made, panels = style.figure(1, 1 + (allele is not None), size=(10 if allele else 5.5, 4.5))
+    draw_field(panels[0], total, "total density")
+    if allele is not None:
+        occupied = np.where(total > 1e-3 * total.max(), frequency, np.nan)
+        draw_field(panels[1], occupied, f"frequency of {allele}", frequency=True)
+    style.heading(made, name)
+    return made
