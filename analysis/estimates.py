@@ -8,7 +8,7 @@ import numpy as np
 
 from ecogen.base.checks import Reals
 
-EXACT = 1e-8  # two halves of an orbit that agree so well are not sampling anything
+EXACT = 1e-8  # two parts of an orbit that agree so well are not sampling anything
 _BLOCKS = 16
 
 
@@ -52,7 +52,8 @@ def time_average(series: Reals) -> tuple[Reals, Reals]:
     length = series.shape[1] // _BLOCKS * _BLOCKS
     series = series[:, -length:]
     with np.errstate(invalid="ignore"):
-        first, second = (series.reshape(len(series), 2, -1) @ _taper(length // 2)).T
+        cut = int(0.414 * length)  # equal parts would share their bias on a cycle that fits them
+        first, second = series[:, :cut] @ _taper(cut), series[:, cut:] @ _taper(length - cut)
         blocks = series.reshape(len(series), _BLOCKS, -1).mean(axis=2)
         mean, gap = blocks.mean(axis=1), np.abs(first - second)
         error = blocks.std(axis=1, ddof=1) / math.sqrt(_BLOCKS)

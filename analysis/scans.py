@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ecogen.analysis.estimates import Estimate
+from ecogen.analysis.estimates import EXACT, Estimate
 from ecogen.analysis.exponents import separation
 from ecogen.analysis.families import Batch, Family, batches, check_axes
 from ecogen.analysis.invasibility import invade
@@ -281,7 +281,10 @@ def _weakest_invader(model: Model) -> Estimate:
     found = invade(system, system.start[None], np.zeros(1, np.int64), system.budget(None, 40_000))
     system.insist(found.exponents)
     k = found.exponents[0].argmin()
-    return Estimate(found.exponents[0, k] - 1e-12, found.errors[0, k], found.converged[0, k])
+    value, error = found.exponents[0, k], found.errors[0, k]
+    if abs(value) <= 2 * EXACT and error <= EXACT:  # neutral, which is not protected
+        return Estimate(0.0)
+    return Estimate(value, error, found.converged[0, k])
 
 
 def bisect(

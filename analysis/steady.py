@@ -34,7 +34,8 @@ class Equilibrium:
         eigenvalues: Of the Jacobian, largest modulus first. They include the absent types.
         modulus: The factor by which the worst small disturbance grows in a step.
         smooth: False where no Jacobian exists, because rare sexuals mate only with each other.
-            `eigenvalues` then covers those present, and `modulus` also the measured invaders.
+            `eigenvalues` then covers those present, and `modulus` also the invaders, as measured
+            to about three digits.
         residual: The largest relative change of a class in one step.
     """
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ecogen.analysis.estimates import Estimate
+from ecogen.analysis.fates import Coexistence
 from ecogen.analysis.invasibility import invasion
 from ecogen.analysis.orbits import attractor
-from ecogen.analysis.fates import Coexistence
 from ecogen.analysis.patterns import Pattern, pattern
-from ecogen.analysis.steady import equilibria
+from ecogen.analysis.steady import Equilibrium, equilibria
 from ecogen.analysis.system import System
 from ecogen.analysis.waves import Dispersion, dispersion
 from ecogen.base.checks import Reals
@@ -37,6 +37,12 @@ def _listed(types: tuple[str, ...]) -> str:
     if len(types) > 6:
         return f"{len(types)} types, {types[0]} to {types[-1]}"
     return ", ".join(types) or "nobody"
+
+
+def _modulus(steady: Equilibrium) -> str:
+    if steady.smooth or math.isinf(steady.modulus):
+        return f"modulus {steady.modulus:.6g}"
+    return f"modulus about {steady.modulus:.3g}"
 
 
 def _table(rows: list[tuple[str, ...]]) -> list[str]:
@@ -86,8 +92,7 @@ class Summary:
             return []
         ranked = sorted(steady, key=lambda e: len(steady) > _ROWS and not e.stable)
         rows: list[tuple[str, ...]] = [
-            (_listed(e.present), f"total {e.total:.6g}", e.stability, f"modulus {e.modulus:.6g}")
-            for e in ranked
+            (_listed(e.present), f"total {e.total:.6g}", e.stability, _modulus(e)) for e in ranked
         ]
         missing: list[tuple[str, ...]] = [
             (f"none found with {_listed(types)}",) for types in steady.not_found

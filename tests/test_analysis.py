@@ -56,6 +56,12 @@ def test_invasion_follows_the_cycle_and_not_the_unstable_equilibrium():
     assert second == pytest.approx(0.19, abs=0.01)
 
 
+@pytest.mark.parametrize("gamma", [2, 3, 3.1, 3.2])
+def test_neutral_alleles_on_a_cycle_have_no_exponent(gamma):
+    found = analysis.invasion(catalogue.heteropatry(c=0.3, s=0, gamma=gamma))
+    assert abs(found["a"]) <= 2 * found.attrs["error"]["a"] + 1e-9
+
+
 def test_invasion_needs_no_rival_in_the_start():
     for initial in [[1, 0, 0], [1, 0, 0]], [[0, 1, 0], [0, 1, 0]], np.zeros((2, 3)):
         found = analysis.invasion(catalogue.heteropatry(initial=initial))

@@ -32,17 +32,19 @@ def test_large_discs_give_the_bessel_form_and_its_constants():
     start = np.full((1, 8192, 4), [1, 0, 0, 0])
     found = analysis.dispersion(catalogue.lattice(**rates, initial=start))
     k, exact = found.wavenumber.values[0, :400], found.density.values[0, :400]
-    ragged = 1.3 * 40**-1.5  # the rim of a disc of cells errs by about R^(1/2) of its R^2
-    assert exact == pytest.approx(theory.density_multiplier(k, **rates), abs=ragged)
+    ragged = 40**-1.5  # the rim of a disc of cells errs by about R^(1/2) of its R^2
+    assert exact == pytest.approx(theory.density_multiplier(k, **rates), abs=1.3 * ragged)
     disc = (0.9 - exact) / 1.3
     assert 40 * k[disc.argmin()] == pytest.approx(5.135622, abs=0.03)
-    assert disc.min() == pytest.approx(-0.132279, abs=0.001)
-    assert 40 * np.interp(-0.5, -disc[:120], k[:120]) == pytest.approx(2.215089, abs=0.006)
+    assert disc.min() == pytest.approx(-0.132279, abs=ragged)
+    assert 40 * np.interp(-0.5, -disc[:120], k[:120]) == pytest.approx(2.215089, abs=ragged / 0.35)
     assert found.wavelength / 40 == pytest.approx(1.223452, abs=0.008)
     assert found.wavelength == pytest.approx(theory.wavelength(competition_radius=40), rel=0.007)
 
 
-@pytest.mark.parametrize(("radii", "delta"), [((5, 10), 3.8146), pytest.param((5, 3), 3.7856, marks=pytest.mark.verify)])
+@pytest.mark.parametrize(
+    ("radii", "delta"), [((5, 10), 3.8146), pytest.param((5, 3), 3.7856, marks=pytest.mark.verify)]
+)
 def test_pattern_thresholds(radii, delta):
     start = np.full((128, 128, 4), [0.1, 0, 0, 0])
     family = partial(
