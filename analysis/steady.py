@@ -261,4 +261,5 @@ def equilibria(model: Model, *, starts: int = 12, guesses: ArrayLike | None = No
         missing += [] if here else [types.named(held)]
     order = {label: k for k, label in enumerate(types.labels)}
     found.sort(key=lambda e: (len(e.present), [order[t] for t in e.present], e.total))
+    missing.sort(key=lambda names: (len(names), [order[t] for t in names]))
     return Equilibria(tuple(found), tuple(missing), len(types.labels) <= MAX_COMBINED)

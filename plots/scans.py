@@ -28,7 +28,7 @@ _REGIMES = {
 
 
 def _dots(ax: Axes, x: Any, y: Any, colour: str) -> None:
-    size = float(np.clip(250 / len(x), 0.5, 4))
+    size = float(np.clip(600 / len(x), 0.8, 4))
     ax.plot(x.repeat(y.shape[1]), y.ravel(), ".", ms=size, mew=0, color=colour, rasterized=True)
 
 
