@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EVEN = 1e-3  # a field with a smaller coefficient of variation has no pattern
+_TRACE = 1e-3  # of the mean density; an emptier cell links no groups
 
 
 def _pairs(grid: Grid, offsets: Iterable[tuple[int, int]]) -> Iterable[tuple[Integers, Integers]]:
@@ -117,7 +118,7 @@ class Pattern:
     def groups(self) -> pd.DataFrame:
         """Each group's "cells", "density" and allele "frequency", and the "pool" that it mates in.
 
-        Groups share a pool if a chain of them lie within the mating neighbourhood of each other.
+        Groups share a pool if a chain of occupied cells, each within mating reach, links them.
         """
         ids = self.labels.ravel()
         inside = ids >= 0
@@ -127,7 +128,9 @@ class Pattern:
         pools = np.full(len(density), -1)
         if kernels := [mating.kernel for mating in self.model.walk(Neighbourhood)]:
             reach = {at for kernel in kernels for at in _offsets(kernel) if at >= (0, 0)}
-            pools[ids[inside]] = _components(self._grid, ids, reach)[inside]
+            rim = ~inside & (self.total.ravel() > _TRACE * self.total.mean())
+            mates = np.where(rim, len(density) + rim.cumsum() - 1, ids)
+            pools[ids[inside]] = _components(self._grid, mates, reach)[inside]
         columns = {"cells": np.bincount(ids[inside]), "density": density}
         columns |= {"frequency": held / np.where(density > 0, density, np.nan), "pool": pools}
         return pd.DataFrame(columns).rename_axis("group")

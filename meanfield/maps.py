@@ -48,7 +48,9 @@ class Map:
             return self._engine
         engine = copy.copy(self._engine)
         engine.cycle = copy.copy(engine.cycle)
-        engine.cycle.varied = [Varied(np.asarray(v.values)[members]) for v in engine.cycle.varied]
+        # The engine only iterates over these. As keys, two with the same values would merge.
+        chosen = [Varied(np.asarray(v.values)[members]) for v in engine.cycle.varied]
+        engine.cycle.varied = chosen  # type: ignore[assignment]
         return engine
 
     def attempt(

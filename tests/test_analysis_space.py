@@ -97,6 +97,13 @@ def test_groups_and_pools_of_a_drawn_field(periodic, groups, pools):
     assert found.variance == pytest.approx(2 / 9 if periodic else 1 / 4)
 
 
+def test_a_thin_rim_links_groups():
+    state = np.zeros((20, 30, 4))
+    state[5, [10, 17], 0], state[5, 13, 0] = 1, 1e-3
+    found = analysis.pattern(catalogue.lattice(initial=state), state)
+    assert (len(found.groups), found.pools) == (2, 1)
+
+
 def test_stripes_have_their_own_width():
     state = np.zeros((48, 48, 4))
     side = np.arange(48) // 12 % 2 == 0
