@@ -62,15 +62,18 @@ def median_interval(
 
 
 def percent(share: float) -> str:
-    """A share as text. Only 0 reads as 0% and only 1 as 100%: 0.9996 is 99.96%."""
+    """A share as text. Only 0 reads as 0% and only 1 as 100%: 0.9996 is 99.96%.
+
+    A small share keeps two digits.
+    """
     if math.isnan(share):
         return "n/a"
     if share in (0, 1):
         return f"{share:.0%}"
-    for digits in range(1, 8):
+    for digits in range(min(max(1, -math.floor(math.log10(10 * share))), 7), 8):
         text = f"{100 * share:.{digits}f}"
         if 0 < float(text) < 100:
-            return text.removesuffix(".0") + "%"
+            return text.rstrip("0").removesuffix(".") + "%"
     return "<0.0000001%" if share < 0.5 else ">99.9999999%"
 
 

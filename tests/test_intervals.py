@@ -41,7 +41,15 @@ def test_the_median_interval_is_that_of_the_order_statistics():
 
 @pytest.mark.parametrize(
     ("share", "text"),
-    [(0.9996, "99.96%"), (1, "100%"), (0, "0%"), (0.85, "85%"), (2e-5, "0.002%"), (0.1, "10%")],
+    [
+        (0.9996, "99.96%"),
+        (1, "100%"),
+        (0, "0%"),
+        (0.85, "85%"),
+        (2e-5, "0.002%"),
+        (0.1, "10%"),
+        (0.00064, "0.064%"),
+    ],
 )
 def test_only_certainty_reads_as_certain(share, text):
     assert intervals.percent(share) == text
