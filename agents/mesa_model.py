@@ -187,7 +187,10 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def grid(self) -> Any:
-        """A Moore grid with (x, y) cells, or a network whose nodes number the niches or patches."""
+        """A Moore grid with (x, y) cells, or a network whose nodes number the niches or patches.
+
+        A world of one place is a grid of one cell.
+        """
         self._wake()
         return self._grid
 

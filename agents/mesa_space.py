@@ -50,6 +50,9 @@ def places_of(world: World) -> list[Any]:
 
 def space_of(world: World, random: Random) -> tuple[Any, list[Any]]:
     """The space, and its cell for each place. No connection leads out of the habitat."""
+    if world.size == 1:  # Mesa cannot draw a network of one node
+        space = OrthogonalMooreGrid((1, 1), random=random)
+        return space, [space[0, 0]]
     if not isinstance(world, Grid):
         space = _network(world, random)
         return space, [space[node] for node in range(world.size)]

@@ -1,8 +1,10 @@
 import copy
 import gc
 import pickle
+import runpy
 import weakref
 from collections import Counter
+from pathlib import Path
 
 import mesa
 import networkx as nx
@@ -333,3 +335,10 @@ def test_a_dropped_model_is_freed():
     del model
     gc.collect()
     assert reference() is None
+
+
+def test_choosy_young_sharpen_the_difference_between_niches(capsys):
+    runpy.run_path(str(Path(__file__).parents[1] / "examples/mesa_choosy.py"), run_name="__main__")
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    gaps = [float(line[-1]) - float(line[-2]) for line in lines]
+    assert 0 < gaps[0] < gaps[1] < gaps[2]

@@ -1,0 +1,1 @@
+"""The lessons behind `ecogen app`, and their pictures, which need no browser."""

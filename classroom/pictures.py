@@ -1,0 +1,242 @@
+"""The pictures of the population lessons. Each takes the map's run and the individuals'."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+
+from ecogen.base.checks import Reals
+from ecogen.classroom import drawing
+from ecogen.classroom.drawing import GENOTYPES, MAP_LINE, TYPE, key, panel, sheet, time_axis
+from ecogen.plots import style
+from ecogen.plots.style import Figure
+from ecogen.runs.results import Run
+
+_GENOTYPE_KEY = list(zip(("AA", "Aa", "aa"), GENOTYPES, strict=True))
+_MAP_KEY = ("the map", MAP_LINE)
+
+
+def _first_allele(run: Run) -> Reals:
+    return run.allele_frequency.to_numpy()[..., 0]
+
+
+def _map_line(ax: Axes, values: Reals, **options: object) -> None:
+    ax.plot(values, **{**MAP_LINE, **options}, marker="D", markevery=[-1], markersize=7, zorder=5)
+
+
+def _fan(ax: Axes, theory: Run, runs: Run) -> None:
+    """Each population's allele frequency, coloured once it has lost an allele."""
+    p = _first_allele(runs)
+    fates = [{1: style.BLUE, 0: style.VERMILION}.get(end, style.GREY) for end in p[:, -1]]
+    paths = np.stack(np.broadcast_arrays(np.arange(p.shape[1]), p), axis=-1)
+    ax.add_collection(LineCollection(list(paths), colors=fates, linewidths=1.2, alpha=0.5))
+    ax.scatter(np.full(len(p), runs.steps), p[:, -1], s=22, c=fates, linewidths=0, zorder=4)
+    _map_line(ax, _first_allele(theory)[0])
+    ax.set_ylim(-0.03, 1.03)
+
+
+def _fan_key(made: Figure) -> None:
+    fates = {"both alleles": style.GREY, "A fixed": style.BLUE, "A lost": style.VERMILION}
+    lines = [(name, {"color": colour, "linewidth": 2}) for name, colour in fates.items()]
+    key(made, (34, 3), [_MAP_KEY, *lines])
+
+
+def _columns(ax: Axes, theory: Run, runs: Run) -> None:
+    """A column of individuals for each population, sorted by genotype, beside the map's."""
+    shares = runs.genotype_frequency.to_numpy()[:, -1]
+    shares = shares[np.argsort(-shares @ [2, 1, 0], kind="stable")]
+    size, rgb = len(shares), np.array([to_rgb(colour) for colour in GENOTYPES])
+    levels = (np.arange(500)[:, None, None] + 0.5) / 500
+    wide = max(size / 10, 0.5)
+    for block, left, right in (
+        (theory.genotype_frequency.to_numpy()[:, -1], -1.4 * wide, -0.4 * wide),
+        (shares, 0, size),
+    ):
+        kinds = (levels > block.cumsum(axis=1)[:, :2]).sum(axis=-1)
+        ax.imshow(
+            rgb[kinds],
+            extent=(left, right, 0, 1),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+    ax.vlines(range(1, size), 0, 1, color="white", linewidth=min(1.5, 30 / size))
+    drawing.frameless(ax)
+    ax.set(xlim=(-1.4 * wide, size), ylim=(0, 1))
+    ax.set_xticks([-0.9 * wide, size / 2], ["map", "a column for each population"])
+    ax.tick_params(length=0)
+
+
+def drift(theory: Run, runs: Run) -> Figure:
+    """Allele frequencies through time, and the genotypes against Hardy-Weinberg's curve."""
+    made = sheet()
+    ax = panel(made, (7, 17, 61, 93), "Many populations, one map", "generation", "frequency of A")
+    _fan(ax, theory, runs)
+    time_axis(ax, runs.steps)
+    _fan_key(made)
+    _columns(panel(made, (70, 65, 98.5, 93), "Their genotypes now"), theory, runs)
+    key(made, (84, 3), _GENOTYPE_KEY)
+    ax = panel(made, (70, 17, 98.5, 50), "Hardy-Weinberg: 2pq", "frequency of A", "share of Aa")
+    p = np.linspace(0, 1, 101)
+    ax.plot(p, 2 * p * (1 - p), color=style.GREEN, linewidth=2)
+    look: dict[str, Any]
+    for run, look in (
+        (runs, {"color": style.GREY, "marker": "o", "alpha": 0.6}),
+        (theory, {"color": style.INK, "marker": "D"}),
+    ):
+        mixed = run.observed_heterozygosity.to_numpy()[:, -1, 0]
+        ax.plot(
+            _first_allele(run)[:, -1],
+            mixed,
+            **look,
+            linestyle="",
+            markersize=7,
+            mew=0,
+            clip_on=False,
+        )
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.04, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    return made
+
+
+def bottleneck(theory: Run, runs: Run) -> Figure:
+    """The size of the populations, and their allele frequencies as they pass through it."""
+    made = sheet()
+    top = panel(made, (7, 76, 61, 93), "Individuals in each population")
+    sizes = runs.counts.to_numpy()[0].sum(axis=-1)
+    top.stairs(sizes, np.arange(len(sizes) + 1) - 0.5, fill=True, color=style.GREEN, alpha=0.55)
+    top.set(ylim=(0, 1.05 * runs.scale), yticks=[0, runs.scale])
+    top.tick_params(labelbottom=False)
+    ax = panel(made, (7, 17, 61, 66), "The rare allele", "generation", "frequency of A")
+    _fan(ax, theory, runs)
+    if (few := np.flatnonzero(sizes < runs.scale)).size:
+        ax.axvspan(
+            few[0] - 0.5, few[-1] + 0.5, color=style.YELLOW, alpha=0.3, linewidth=0, zorder=0
+        )
+        top.text(
+            few.mean(),
+            sizes[few[0]] + 0.05 * runs.scale,
+            str(sizes[few[0]]),
+            ha="center",
+            va="bottom",
+            size=TYPE,
+        )
+    for each in (top, ax):
+        time_axis(each, runs.steps, 50)
+    _fan_key(made)
+    _columns(panel(made, (68, 17, 98.5, 93), "Their genotypes now"), theory, runs)
+    key(made, (83, 3), _GENOTYPE_KEY)
+    return made
+
+
+def niches(theory: Run, runs: Run) -> Figure:
+    """The eggs in two niches, their genotypes against the map's, and the allele's history."""
+    made, colours = sheet(), (style.PURPLE, style.GREEN)
+    counts, shares = (
+        runs.counts.to_numpy()[0, -1],
+        [run.genotype_frequency.to_numpy()[0, -1] for run in (theory, runs)],
+    )
+    history = panel(
+        made, (63, 17, 98.5, 93), "The allele in each niche", "generation", "frequency of A"
+    )
+    for k, (left, suits) in enumerate(((6, "aa"), (31, "AA"))):
+        ax = panel(made, (left, 35, left + 23.5, 93), f"Niche {k + 1} suits {suits}")
+        ax.set_title(
+            ax.get_title("left"), loc="left", y=1, size=TYPE + 1, weight="bold", color=colours[k]
+        )
+        drawing.dots(ax, counts[k], GENOTYPES, 2 * runs.steps + k)
+        ax = panel(made, (left, 11, left + 23.5, 29))
+        both, starts = np.nan_to_num([each[k] for each in shares]), np.zeros(2)
+        for share, colour in zip(both.T, GENOTYPES, strict=True):
+            ax.barh([0, 1], share, left=starts, color=colour)
+            for y in np.flatnonzero(share > 0.14).tolist():
+                ink = style.INK if colour == GENOTYPES[1] else "white"
+                ax.text(
+                    starts[y] + share[y] / 2,
+                    y,
+                    f"{share[y]:.0%}",
+                    ha="center",
+                    va="center_baseline",
+                    color=ink,
+                    size=TYPE - 1,
+                )
+            starts += share
+        drawing.frameless(ax)
+        ax.set(xlim=(0, 1), ylim=(-0.5, 1.5))
+        if k == 0:
+            ax.set_yticks([0, 1], ["map", "eggs"])
+            ax.tick_params(length=0)
+        p = runs.local_allele_frequency.to_numpy()[0, :, k, 0]
+        history.plot(p, color=colours[k], linewidth=2, marker="o", markevery=[-1])
+        _map_line(history, theory.local_allele_frequency.to_numpy()[0, :, k, 0], linewidth=1.8)
+    history.set_ylim(-0.03, 1.03)
+    time_axis(history, runs.steps)
+    key(made, (30, 3), _GENOTYPE_KEY)
+    lines = [(f"niche {k + 1}", {"color": c, "linewidth": 2.5}) for k, c in enumerate(colours)]
+    key(made, (79, 3), [*lines, _MAP_KEY])
+    return made
+
+
+def lattice(theory: Run, runs: Run) -> Figure:
+    """The density and the genotypes of each cell, in the map and among the individuals."""
+    made, names = sheet(), theory.model.genome.classes
+    colours = (style.BLUE, style.GREEN, style.PURPLE, style.VERMILION)
+    fields = [run.density.to_numpy()[0, -1] for run in (theory, runs)]
+    full = max(1.0, *(float(np.quantile(each.sum(axis=-1), 0.99)) for each in fields))
+    titles = "The map", f"{int(runs.counts[0, -1].sum()):,} individuals"
+    for left, title, density in zip((0.5, 45), titles, fields, strict=True):
+        ax = panel(made, (left, 2, left + 43.5, 92), f"{title}, generation {runs.steps}")
+        drawing.field(ax, density, colours, full)
+    entries = [
+        *zip(names, colours, strict=True),
+        ("mixed", np.mean([*map(to_rgb, colours)], axis=0)),
+    ]
+    key(made, (94.3, 50), entries, ncols=1, title="genotype", title_fontsize=TYPE)
+    return made
+
+
+def side_by_side(theory: Run, runs: Run) -> Figure:
+    """Any model's numbers through time; below them, its ages or phenotypes as they are now."""
+    model, made = theory.model, sheet()
+    spread = next((axis for axis in ("phenotype", "age") if axis in model.dims), None)
+    kind = next(
+        axis for axis in (model.lineage_axis, "genotype", *model.dims) if axis in model.dims
+    )
+    shown = np.flatnonzero(
+        theory.counts.sum([d for d in theory.counts.dims if d != kind]) > 0
+    ).tolist()
+    colours, pairs = style.colours(len(model.coords[kind])), []
+    for left, title, run in ((9, "The map", theory), (56, "The individuals", runs)):
+        counts = run.counts[0]
+        ax = panel(
+            made,
+            (left, 60 if spread else 17, left + 42, 93),
+            title,
+            "generation",
+            "individuals" * (run is theory),
+        )
+        series = counts.sum([d for d in model.dims if d != kind]).to_numpy()
+        for k in shown:
+            ax.plot(series[:, k], color=colours[k], linewidth=1.8, marker="o", markevery=[-1])
+        time_axis(ax, run.steps)
+        pairs.append([ax])
+        if not series[-1].any():
+            drawing.nobody(ax)
+        if spread:
+            now = counts[-1].sum([d for d in model.dims if d not in (kind, spread)]).to_numpy()
+            ax = panel(made, (left, 17, left + 42, 44), "", spread, "now" * (run is theory))
+            edges = model.coords[spread][0] - 0.5 + np.arange(now.shape[1] + 1)
+            for k in shown:
+                ax.stairs(now[k], edges, fill=True, color=colours[k], alpha=0.6)
+            ax.set_xlim(edges[0], edges[-1])
+            ax.locator_params("x", integer=True)
+            pairs[-1].append(ax)
+    for row in zip(*pairs, strict=True):
+        top = max(1, *(ax.get_ylim()[1] for ax in row))
+        for ax in row:
+            ax.set_ylim(-0.02 * top, top)
+        row[1].tick_params(labelleft=False)
+    if shown:
+        key(made, (53, 3), [(f"{kind} {model.coords[kind][k]}", colours[k]) for k in shown])
+    return made
