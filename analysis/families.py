@@ -103,6 +103,8 @@ def batches(family: Family, axes: Mapping[str, Reals], seed: int) -> Iterator[Ba
     mesh = np.meshgrid(*axes.values(), indexing="ij")
     grid = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
     one = lru_cache(16)(lambda **point: family(**point))
+    for corner in 0, -1:  # a value out of range should not wait for its turn
+        one(**{name: float(values[corner]) for name, values in grid.items()})
     if (system := _together(family, one, grid, seed)) is not None:
         yield from split(system, _starts(one, axes))
         return

@@ -158,8 +158,8 @@ def invade(system: System, starts: Reals, members: Integers, steps: int) -> Inva
     exponents[~fed], errors[~fed] = rare_growth(
         system, states[~fed], rare[~fed], settled.now, members[~fed], steps
     )
-    # Residents that still creep change the growth too slowly for the average to show it.
-    errors[settled.creeping & np.isfinite(exponents) & (errors < 1e-4)] = 1e-4
+    # Residents that still drift change the growth too slowly for the average to show it.
+    errors[settled.drifting & np.isfinite(exponents) & (errors < 1e-4)] = 1e-4
     exponents[settled.failed] = errors[settled.failed] = np.nan
     # Residents that repeat leave nothing to sample, so any error is a transient's.
     steady = (settled.period > 0) | settled.extinct | settled.creeping
