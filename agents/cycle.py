@@ -273,7 +273,7 @@ class IndividualsCycle(Cycle):
         """The grid's width if everyone near a cell is as likely a parent as anyone else; else 0."""
         assert broods.kernel is not None
         lineages, _, sexes, _ = self.axes.classes
-        width, span = int(self.bands(broods.kernel)["width"]), 2 * broods.kernel.reach + 1
+        width, span = int(self.smoother.bands(broods.kernel)["width"]), 2 * broods.kernel.reach + 1
         flat = (broods.kernel.profiles()[2] == 1).all()
         each = [broods.per_mother[mode], *([broods.siring] if mode == "crossed" else [])]
         alike = all(np.ptp(rows) == 0 and self.program.is_number(rows.item(0)) for rows in each)
@@ -292,11 +292,11 @@ class IndividualsCycle(Cycle):
 
         def around(buckets: Integers, weights: Rows) -> tuple[int, Rows]:
             total = program.sum(weights).reshape(())
-            planes, near = self.planes(total, kernel), self.around(total, kernel)
+            planes, near = self.smoother.planes(total, kernel), self.smoother.around(total, kernel)
             candidates.append(
                 self._candidates(buckets, weights, total=total, planes=planes[0], around=near)
             )
-            return len(candidates) - 1, self.smooth(total, kernel)
+            return len(candidates) - 1, self.smoother.mean(total, kernel)
 
         for mode in broods.clutches:
             clutches = broods.by_sex(mode)[:, 0, 0]
@@ -318,7 +318,7 @@ class IndividualsCycle(Cycle):
                 mothers=mothers,
                 fathers=fathers,
                 candidates=np.stack(candidates) if candidates else 0,
-                bands=self.bands(kernel),
+                bands=self.smoother.bands(kernel),
                 even=self._even(broods, mode),
             )
         self.survive(True, np.where(wanted == most, ONE, program.share(wanted, most)), newborn=True)

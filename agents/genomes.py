@@ -82,10 +82,8 @@ def _founding(genome: Genome, packing: Packing) -> dict[str, Any]:
 
 
 def _laws(genome: Genome) -> dict[str, Any]:
-    changes, counts = (
-        [locus.changes for locus in genome.loci],
-        [locus.count for locus in genome.loci],
-    )
+    changes = [locus.changes for locus in genome.loci]
+    counts = [locus.count for locus in genome.loci]
     rates = np.array([matrix.sum(axis=1).max() for matrix in changes])
     highest = min(float(rates.max(initial=0)), 1.0)
     tables = [

@@ -28,6 +28,13 @@ class Population:
     rows: Integers  # [individual, ploidy * words] packed haplotypes
     ids: Integers | None = None
 
+    def __post_init__(self) -> None:
+        # A run goes on from these arrays, and the kernels check no bounds.
+        for name in ("slots", "rows", "ids"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, view := values.view())
+                view.flags.writeable = False
+
     @classmethod
     def from_genomes(cls, model: Model, genomes: ArrayLike, **labels: Any) -> "Population":
         """Individuals from [individual, locus, copy] allele numbers.
@@ -59,22 +66,21 @@ class Population:
             alleles[..., 1] = np.where(single, alleles[..., 0], alleles[..., 1])
         if genome.trait.size:
             values = alleles[:, genome.trait].sum(axis=(1, 2), dtype=np.int64) + genome.margin
-            index.setdefault("phenotype", values)
+            if (np.abs(index.setdefault("phenotype", values) - values) > genome.margin).any():
+                raise EcogenError(
+                    "A phenotype differs from its genes by more than the genome's "
+                    "environmental_variance allows. Leave out phenotype=."
+                )
         elif genome.focal.size:
             sizes = genome.allele_numbers[genome.focal]
-            held = np.moveaxis(alleles[:, genome.focal], 1, 2) @ (
-                genome.haplotypes // sizes.cumprod()
-            )
-            index["genotype"] = (
-                held[:, 0] if genome.ploidy == 1 else pair_index(held, genome.haplotypes)
-            )
-        slots = np.broadcast_to(
-            _slots(model)[tuple(index[name] for name in axes.labels)], len(given)
-        )
+            steps = genome.haplotypes // sizes.cumprod()
+            held = np.moveaxis(alleles[:, genome.focal], 1, 2) @ steps
+            haploid = genome.ploidy == 1
+            index["genotype"] = held[:, 0] if haploid else pair_index(held, genome.haplotypes)
+        cells = tuple(index[name] for name in axes.labels)
+        slots = np.broadcast_to(_slots(model)[cells], len(given))
         if (model.world.capacities[slots % axes.places] == 0).any():
-            raise EcogenError(
-                "An individual lies in a cell that the habitat leaves empty. Move it."
-            )
+            raise EcogenError("An individual lies in a cell without habitat. Move it.")
         return cls(model, slots.astype(np.int32), Packing(genome).pack(alleles))
 
     def __len__(self) -> int:
@@ -91,6 +97,7 @@ class Population:
     def sample(self, size: int, *, seed: int | None = None) -> "Population":
         """A random sample without replacement."""
         size = checks.whole("size", size, 0, len(self))
+        seed = None if seed is None else checks.whole("seed", seed)
         return self[np.sort(np.random.default_rng(seed).choice(len(self), size, replace=False))]
 
     def positions(self) -> dict[str, Integers]:

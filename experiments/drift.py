@@ -44,7 +44,7 @@ def wright_fisher(
     between = as_rate("1 + h * s", 1 + as_rate("h", h) * s, NON_NEGATIVE)
     fitness = by(genotype=[1 + s, between, 1] if ploidy == 2 else [1 + s, 1])
     chromosome = None if morgans is None else "1"
-    span = checks.number("morgans", morgans or 0, NON_NEGATIVE)
+    span = checks.number("morgans", 0 if morgans is None else morgans, NON_NEGATIVE)
     genome = [Locus("A", chromosome=chromosome)]
     if loci > 1:
         gap = span / (loci - 1)

@@ -1,5 +1,6 @@
 """What the catalogue knows of each model, and the checks that its functions share."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -10,8 +11,9 @@ import numpy as np
 
 from ecogen.base.checks import Range
 from ecogen.base.errors import EcogenError, unknown
+from ecogen.lifecycle.environment import Noise, Varied
 from ecogen.lifecycle.model import Model
-from ecogen.lifecycle.rates import Rate, Schedule, as_rate, tabulate
+from ecogen.lifecycle.rates import Formula, Rate, Schedule, Table, as_rate, evaluate, tabulate
 
 P = ParamSpec("P")
 
@@ -52,12 +54,15 @@ def published(
             for key in given:
                 if key not in defaults:
                     raise unknown(f"{name} parameter", key, defaults)
-            parameters = {k: v for k, v in (defaults | given).items() if k != "initial"}
+            parameters = {
+                key: copy.deepcopy(value) if isinstance(value, list | np.ndarray) else value
+                for key, value in (defaults | given).items()
+                if key != "initial"
+            }
             return function(*args, **given).replace(name=name, parameters=parameters)
 
-        ENTRIES[name] = Entry(
-            build, source, {"steps": steps, "scale": scale, "replicates": replicates}
-        )
+        run = {"steps": steps, "scale": scale, "replicates": replicates}
+        ENTRIES[name] = Entry(build, source, run)
         return build
 
     return register
@@ -75,21 +80,27 @@ def each(
 
 
 def at_start(value: Any) -> Any:
-    """A parameter's value at step 0, for shapes and default starts; its mean if it is random."""
-    value = value.at(0) if isinstance(value, Schedule) else value
+    """A parameter's values at step 0, for default starts; its mean if it is random or varied."""
+    if isinstance(value, Schedule):
+        return at_start(value.at(0))
+    if isinstance(value, Noise):
+        return at_start(value.mean)
+    if isinstance(value, Varied):
+        return np.mean(value.known())
+    if isinstance(value, Table) and not value.axes:
+        return value.array
+    if isinstance(value, Formula):
+        return evaluate(value, at_start)
     if isinstance(value, Rate):
-        known = getattr(value, "mean", value).known()
-        if known is None:
-            raise EcogenError("The default start needs plain parameters. Give `initial`.")
-        return known[0].mean() if known[0].ndim and not getattr(value, "axes", ()) else known[0]
-    return value
+        raise EcogenError(f"The default start cannot be worked out from {value}. Give `initial`.")
+    nested = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
+    return [at_start(entry) for entry in value] if nested else value
 
 
 def length(value: Any, axis: int = 0) -> int | None:
     """A parameter's length along an axis, or None if it is a single number or rate."""
-    value = value.at(0) if isinstance(value, Schedule) else value
-    for _ in range(axis + 1):
-        if not (isinstance(value, list | tuple) or np.ndim(value)) or not len(value):
-            return None
-        size, value = len(value), value[0]
-    return size
+    if isinstance(value, Schedule):
+        return next(filter(None, (length(entry, axis) for entry in value.values)), None)
+    if isinstance(value, list | tuple):
+        return (length(value[0], axis - 1) if axis else len(value)) if value else None
+    return (np.shape(value)[axis] or None) if np.ndim(value) > axis else None

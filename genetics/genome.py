@@ -16,6 +16,7 @@ from ecogen.base.errors import EcogenError, LimitError
 from ecogen.base.parts import Part, expect
 
 _UNSUPPORTED = {"Y", "Z", "W", "MT"}
+_INHERITANCE = ("exact", "minimal_overlap")
 
 
 class Locus(Part):
@@ -76,6 +77,8 @@ class Locus(Part):
             self._set(recombination=fraction)
         if np.ndim(self.position):
             checks.array(at + "position", self.position, shape=(self.count,))
+            if self.morgans:
+                raise EcogenError(f"{at}give a position for each locus, or morgans, but not both.")
         if self.chromosome is None and self.positions.any():
             raise EcogenError(f"{at}a position or length needs a chromosome, such as '1'.")
         self._check_frequencies(at)
@@ -121,9 +124,7 @@ class Locus(Part):
     def shares(self) -> Reals:
         """The allele frequencies of founders and immigrants."""
         n = len(self.alleles)
-        return (
-            np.full(n, 1 / n) if self.frequencies is None else np.asarray(self.frequencies, float)
-        )
+        return np.asarray([1 / n] * n if self.frequencies is None else self.frequencies, float)
 
     @property
     def changes(self) -> Reals:
@@ -152,16 +153,13 @@ class Genome(Part):
 
     def __post_init__(self) -> None:
         loci = self.loci if isinstance(self.loci, list | tuple) else [self.loci]
-        variance = checks.number(
-            "environmental_variance", self.environmental_variance, NON_NEGATIVE
-        )
+        given = self.environmental_variance
+        variance = checks.number("environmental_variance", given, NON_NEGATIVE)
         self._set(
             loci=tuple(expect("A locus", locus, Locus, "a Locus('A')") for locus in loci),
             ploidy=checks.whole("ploidy", self.ploidy, 1, 2),
             environmental_variance=variance,
-            inheritance=checks.choice(
-                "inheritance", self.inheritance, ("exact", "minimal_overlap")
-            ),
+            inheritance=checks.choice("inheritance", self.inheritance, _INHERITANCE),
         )
         checks.whole("The number of loci", sum(x.count for x in self.loci), 0, limits.MAX_LOCI)
         checks.names("loci", self.names)
@@ -183,6 +181,9 @@ class Genome(Part):
                     "sex-linked. If that is what you want, give it another name."
                 )
         self._check_order()
+        if any(set(allele) & set(" /:") for locus in self.loci for allele in locus.alleles):
+            checks.names("The list of alleles", self.allele_labels)  # those marks join names
+            checks.names("The list of genotypes", self.classes)
 
     def _check_order(self) -> None:
         runs = [name for name, _ in itertools.groupby(x.chromosome for x in self.loci) if name]

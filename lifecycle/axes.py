@@ -11,6 +11,7 @@ from ecogen.base.checks import Integers, Reals
 from ecogen.base.errors import EcogenError, LimitError, unknown
 from ecogen.base.limits import MAX_CELLS
 from ecogen.genetics.genome import Genome
+from ecogen.lifecycle.labelled import order
 from ecogen.worlds.places import World
 
 T = TypeVar("T", bound=np.generic)
@@ -18,6 +19,7 @@ T = TypeVar("T", bound=np.generic)
 # Inside the engines every rate has these five dimensions. The first is a second class or place:
 # the competitor in a load, or the place where eggs go.
 OTHER, LINEAGE, GENOTYPE, SEX, AGE = range(5)
+CLASS = (LINEAGE, GENOTYPE, SEX, AGE)
 SEXES = ("female", "male")
 
 
@@ -91,13 +93,7 @@ class Axes:
         """A table along the five dimensions and place. `other` is (name, the axis it copies)."""
         found = [self._index(name, other) for name in names]
         if keys:
-            labels = [str(label) for label in found[0][0]]
-            for key in keys:
-                if key not in labels:
-                    raise unknown(names[0], key, labels)
-            if missing := [label for label in labels if label not in keys]:
-                raise EcogenError(f"The table by {names[0]} has no value for {missing[0]!r}.")
-            values = values[[list(keys).index(label) for label in labels]]
+            values = values[order(names[0], keys, found[0][0])]
         shape = tuple(len(labels) for labels, _ in found)
         if values.shape != shape:
             raise EcogenError(

@@ -45,7 +45,7 @@ class Broods:
         program = self.cycle.program
         weighted = program.multiply(self.males[:, :, None], self.siring)
         sires = self.pooled(program.sum(weighted, -1)[..., 0])
-        return sires if self.kernel is None else self.cycle.smooth(sires, self.kernel)
+        return sires if self.kernel is None else self.cycle.smoother.mean(sires, self.kernel)
 
     def own_weight(self) -> Rows:
         """[lineage, genotype, age]: what a hermaphrodite adds to her own mates."""

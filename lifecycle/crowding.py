@@ -14,11 +14,9 @@ from ecogen.base.limits import check_terms
 from ecogen.base.parts import expect
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import ONE, Rows
-from ecogen.lifecycle.axes import AGE, GENOTYPE, LINEAGE, OTHER, SEX
+from ecogen.lifecycle.axes import AGE, CLASS, OTHER
 from ecogen.lifecycle.rates import Rate, RateLike, Scope, Table, as_rate, tabulate
 from ecogen.worlds.grid import Kernel
-
-_CLASS = (LINEAGE, GENOTYPE, SEX, AGE)
 
 
 class Load(Rate):
@@ -73,6 +71,8 @@ class Load(Rate):
         values = np.arange(len(scope.cycle.axes.labels[along]))
         check_terms(float(len(values)) ** 2, "The load by trait distance", "Use fewer trait loci.")
         squares = Table(-0.5 * (values[:, None] - values) ** 2, [along, "competitor"])
+        if as_rate("variance", self.variance).known() is None:
+            scope.checked(self.variance, "The load's variance")
         return np.e ** (squares / as_rate("variance", self.variance).clip(low=1e-200))
 
     def lower(self, scope: Scope) -> Rows:
@@ -83,9 +83,11 @@ class Load(Rate):
         counted = program.multiply(heads, weights)[None]
         along = "phenotype" if self.variance is not None else self.along
         kept = OTHER if along is None else cycle.axes.dimension(along)
-        load = program.sum(counted, *(d for d in _CLASS if d != kept), factor=1 / cycle.scale)
+        if kept == AGE and young and cycle.axes.classes[3] > 1:
+            raise EcogenError("The load goes along age, but the young have none yet.")
+        load = program.sum(counted, *(d for d in CLASS if d != kept), factor=1 / cycle.scale)
         if self.kernel is not None:
-            load = cycle.smooth(load, self.kernel)
+            load = cycle.smoother.mean(load, self.kernel)
         if self.everywhere:
             load = program.everywhere(load)
         if along is None or (self.matrix is None and self.variance is None):
@@ -133,7 +135,11 @@ class Response(Rate, abstract=True):
             self._set(**{name: as_rate(f"{at} {name}", getattr(self, name), allowed)})
 
     def lower(self, scope: Scope) -> Rows:
-        shape = scope.rows(getattr(self, self.shape[0])) if self.shape else ONE
+        shape = ONE
+        if self.shape:
+            name, allowed = self.shape
+            rate = getattr(self, name)
+            shape = scope.rows(rate) if allowed == FINITE else scope.checked(rate, name)
         load, capacity = scope.rows(self.load), scope.rows(self.capacity)
         return scope.cycle.program.apply(self.operation, load, capacity, shape)
 
@@ -204,8 +210,8 @@ class Rule(Rate):
 
     The function gets the densities of those that the stage acts on, as an array with the state
     axes (the young have no age axis), and `step` too if it has a parameter of that name. It returns
-    a number, or an array with as many axes, each of full length or of length 1. Files hold only
-    the rule's name.
+    a number, or an array with as many axes, each of full length or of length 1. As a capacity,
+    quota or number it may differ only by place. Files hold only the rule's name.
     """
 
     function: Callable[..., Any] | None = None
@@ -236,18 +242,23 @@ class Rule(Rate):
         heads, axes, scale = cycle.count(scope.young), cycle.axes, cycle.scale
         names = [name for name in axes.labels if not (scope.young and name == "age")]
         shape = axes.shape[: len(names)]
+        wanted = tuple(
+            1 if axes.dimensions.get(name) in scope.flat else size
+            for name, size in zip(names, shape, strict=True)
+        )
+        classes = [1 if d in scope.flat else n for d, n in zip(CLASS, heads.shape, strict=True)]
         timed = self.timed
 
         def evaluate(step: int, counts: Reals) -> Reals:
             states = np.moveaxis(counts / scale, (-2, -1), (0, 1)).reshape(-1, *shape)
-            out = np.empty(states.shape)
+            out = np.empty((len(states), *wanted))
             with np.errstate(invalid="ignore", divide="ignore"):  # an empty place is no fault
                 for lane, state in enumerate(states):
                     rate = function(state, step=step) if timed else function(state)
-                    out[lane] = self._checked(rate, shape, names)
-            return np.moveaxis(out.reshape(-1, axes.places, *heads.shape), (0, 1), (-2, -1))
+                    out[lane] = self._checked(rate, wanted, names)
+            return np.moveaxis(out.reshape(-1, axes.places, *classes), (0, 1), (-2, -1))
 
-        return cycle.program.call(evaluate, (1, *heads.shape), heads)
+        return cycle.program.call(evaluate, (1, *classes), heads)
 
     def _checked(self, rate: Any, shape: tuple[int, ...], names: list[str]) -> Any:
         values = np.asarray(rate)

@@ -8,25 +8,23 @@ import numpy as np
 
 from ecogen.base import limits
 from ecogen.base.errors import EcogenError, EngineError, LimitError
-from ecogen.base.parts import expect
 from ecogen.kernels.interpreter import VIEW
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import ONE, ZERO, Program, Rows
-from ecogen.kernels.spatial import BANDS, ROUTES
+from ecogen.kernels.spatial import ROUTES
+from ecogen.lifecycle.axes import AGE, CLASS
 from ecogen.lifecycle.broods import Broods
 from ecogen.lifecycle.crowding import Load
 from ecogen.lifecycle.environment import Varied
 from ecogen.lifecycle.founding import nearest_counts
-from ecogen.lifecycle.rates import RateLike, Schedule, Scope, as_rate
+from ecogen.lifecycle.rates import UNBOUNDED, RateLike, Schedule, Scope, as_rate
+from ecogen.lifecycle.smoothing import Smoother
 from ecogen.lifecycle.stages import Immigrate, Stage
-from ecogen.worlds.grid import Grid, Kernel
 from ecogen.worlds.routes import Routes
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.model import Model
     from ecogen.lifecycle.selection import Effects
-
-_FINITE = 1e300
 
 
 class Cycle(ABC):
@@ -44,6 +42,7 @@ class Cycle(ABC):
         self.model, self.axes, self.scale, self.whole = model, model.axes, scale, whole
         self.program = Program(self.axes.places)
         self.census, self.nursery = self.cohort_rows(self.axes.classes[3]), self.cohort_rows(1)
+        self.smoother = Smoother(self.program, model.world)
         self.tallies: dict[str, Rows] = {}
         self.varied: dict[Varied, Rows] = {}
         self.at = "The model"
@@ -53,7 +52,6 @@ class Cycle(ABC):
             self.finite and model.genome.trait.size > 0 and not any(model.walk(Immigrate))
         )
         self._opening = self.census
-        self._bands: dict[Kernel, Any] = {}
         self._pending: list[tuple[str, Rows]] = []
 
     def cohort_rows(self, ages: int) -> Rows:
@@ -228,11 +226,12 @@ class Cycle(ABC):
         """1 for the classes and places that an individual can be in, else 0."""
         return self.program.by_place(self.model.possible.astype(float))
 
-    def _guarded(self, rate: RateLike, name: str, rows: Rows, present: Rows, limit: float) -> Rows:
+    def guarded(self, rate: RateLike, name: str, rows: Rows, present: Rows, limit: float) -> Rows:
+        """A rate's table, which stops the run if it leaves 0..limit where `present` is not 0."""
         if as_rate(name, rate).known() is not None:
             return rows
         at = self.at
-        allowed = "finite and not negative" if limit == _FINITE else f"from 0 to {limit:g}"
+        allowed = "finite and not negative" if limit == UNBOUNDED else f"from 0 to {limit:g}"
 
         def complain(value: float, when: str) -> Exception:
             return EcogenError(
@@ -242,8 +241,8 @@ class Cycle(ABC):
 
         return self.program.guard(rows, present, limit, complain)
 
-    def _table(self, rate: RateLike, name: str, young: bool) -> Rows:
-        rows: Rows = Scope(self, young).rows(rate)[0]
+    def _table(self, rate: RateLike, name: str, young: bool, flat: tuple[int, ...] = ()) -> Rows:
+        rows: Rows = Scope(self, young, flat=flat).rows(rate)[0]
         if young and rows.shape[3] > 1:
             raise EcogenError(f"{name} differs by age, but the young have none yet.")
         return rows
@@ -252,7 +251,7 @@ class Cycle(ABC):
         self,
         rate: RateLike,
         name: str,
-        limit: float = _FINITE,
+        limit: float = UNBOUNDED,
         *,
         young: bool = False,
         present: Rows | None = None,
@@ -261,11 +260,11 @@ class Cycle(ABC):
         rows = self._table(rate, name, young)
         if present is None and as_rate(name, rate).known() is None:
             present = self.count(young)
-        return self._guarded(rate, name, rows, ONE if present is None else present, limit)
+        return self.guarded(rate, name, rows, ONE if present is None else present, limit)
 
     def offspring_rate(self, rate: RateLike) -> Rows:
         """A factor by the class of the young; it may be negative, and is 0 outside the habitat."""
-        rows = Scope(self).rows(rate)[0]
+        rows = Scope(self, flat=(AGE,)).rows(rate)[0]
         if rows.shape[3] > 1:
             raise EcogenError("births differs by age, but the young have none yet.")
         habitable = self.program.by_place(np.sign(self.model.world.capacities))
@@ -275,7 +274,7 @@ class Cycle(ABC):
         limits.check_terms(float(self.axes.places) ** 2, name, "Move the young along edges.")
         rows = Scope(self, other=("to", self.axes.place_axes[0])).rows(rate)
         rows = np.broadcast_to(rows, (self.axes.places, *rows.shape[1:]))
-        return self._guarded(rate, name, rows, ONE, 1.0)
+        return self.guarded(rate, name, rows, ONE, 1.0)
 
     def require_one(self, total: Rows, name: str, over: str) -> None:
         """Stop the run unless the table is 1."""
@@ -293,11 +292,10 @@ class Cycle(ABC):
 
     def number(self, rate: RateLike, name: str, young: bool = False, whole: bool = True) -> Rows:
         """A density by place, as a head count."""
-        rows, program = self._table(rate, name, young), self.program
+        rows, program = self._table(rate, name, young, CLASS), self.program
         if rows.size > 1:
             raise EcogenError(f"{name} may differ by place, but not by class.")
-        if as_rate(name, rate).known() is None:
-            rows = self._guarded(rate, name, rows, ONE, _FINITE)
+        rows = self.guarded(rate, name, rows, ONE, UNBOUNDED)
         heads = program.multiply(rows, program.constant(self.scale))
         return program.apply(Op.ROUND, heads) if whole and self.whole else heads
 
@@ -324,58 +322,3 @@ class Cycle(ABC):
             given=routes.shares / routes.running(backwards=True),
             cumulative=routes.running() - routes.shares,
         )
-
-    def bands(self, kernel: Kernel) -> Any:
-        grid = expect("The world", self.model.world, Grid, "a Grid for a kernel")
-        if kernel not in self._bands:
-            profiles, which, factors = kernel.profiles()
-            added = np.diff(profiles, axis=0, prepend=0)
-            profile, tap = np.nonzero(added)
-            self._bands[kernel] = self.program.record(
-                BANDS,
-                height=grid.sides[0],
-                width=grid.sides[1],
-                reach=kernel.reach,
-                lines=grid.padded(0, kernel.reach),
-                columns=grid.padded(1, kernel.reach),
-                profiles=len(profiles),
-                tap_ends=np.cumsum(np.bincount(profile)),
-                tap_dx=kernel.offsets[tap],
-                tap_weights=added[profile, tap],
-                bands=len(which),
-                band_profiles=which,
-                band_dy=kernel.offsets,
-                band_weights=factors / (factors @ profiles.sum(axis=1)[which]),
-            )
-        return self._bands[kernel]
-
-    def planes(self, row: Rows, kernel: Kernel) -> Rows:
-        """One row weighted along x by each of the kernel's profiles."""
-        program, bands = self.program, self.bands(kernel)
-
-        def make() -> Rows:
-            planes = program.fresh(int(bands["profiles"]))
-            scratch = program.scratch(int(bands["width"] + 2 * bands["reach"]))
-            program.emit(Op.SMOOTH_X, rows=np.concatenate([[row], scratch, planes]), detail=bands)
-            program.cost += 4 * kernel.reach
-            return planes
-
-        return program.remember((Op.SMOOTH_X, int(row), kernel), make)
-
-    def around(self, row: Rows, kernel: Kernel) -> Rows:
-        """One row summed over each cell's neighbourhood, with weights that sum to 1 on a torus."""
-
-        def make() -> Rows:
-            rows = np.append(self.program.fresh(1), self.planes(row, kernel))
-            self.program.emit(Op.SMOOTH_Y, rows=rows, detail=self.bands(kernel))
-            return rows[:1].reshape(())
-
-        return self.program.remember((Op.SMOOTH_Y, int(row), kernel), make)
-
-    def smooth(self, table: Rows, kernel: Kernel) -> Rows:
-        """The weighted mean over each cell's neighbourhood."""
-        grid = expect("The world", self.model.world, Grid, "a Grid for a kernel")
-        out = np.zeros(table.shape, np.int64)
-        for row in np.unique(table[table != 0]):
-            out[table == row] = self.around(row, kernel)
-        return self.program.multiply(out, self.program.by_place(1 / grid.coverage(kernel)))

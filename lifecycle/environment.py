@@ -108,7 +108,10 @@ class Noise(Random):
         return program.multiply(mean, program.apply(Op.EXP, exponent))
 
     def __str__(self) -> str:
-        return f"{self.distribution} noise (mean {self.mean}, sd {self.sd})"
+        words = [f"mean {self.mean}", f"sd {self.sd}"]
+        words += [f"autocorrelation {self.autocorrelation:g}"] if self.autocorrelation else []
+        words += ["apart in each place"] if self.local else []
+        return f"{self.distribution} noise ({', '.join(words)})"
 
 
 class Catastrophe(Random):
@@ -135,13 +138,15 @@ class Catastrophe(Random):
 
     def lower(self, scope: Scope) -> Rows:
         program = scope.cycle.program
-        margin = program.subtract(scope.rows(self.probability), self.draws(scope, False))
+        probability = scope.checked(self.probability, "The catastrophe's probability", 1.0)
+        margin = program.subtract(probability, self.draws(scope, False))
         struck = program.apply(Op.POSITIVE, margin)
         spared = program.subtract(program.constant(1.0), struck)
         return program.add(spared, program.multiply(struck, scope.rows(self.survival)))
 
     def __str__(self) -> str:
-        return f"{self.survival} in a catastrophe (chance {self.probability}), else 1"
+        where = "" if self.local else ", in all places at once"
+        return f"({self.survival} in a catastrophe, of chance {self.probability}{where}; else 1)"
 
 
 def name_environments(parts: tuple[Part, ...]) -> tuple[Part, ...]:

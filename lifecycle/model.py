@@ -1,5 +1,6 @@
 """The model: a genome, a world, the stages of one step, and a start."""
 
+import numbers
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, field
@@ -17,8 +18,9 @@ from ecogen.genetics.genome import Genome
 from ecogen.genetics.inheritance import impossible_males
 from ecogen.lifecycle.axes import Axes
 from ecogen.lifecycle.crowding import BirthDeficit, Load, Rule
-from ecogen.lifecycle.environment import Random, name_environments
-from ecogen.lifecycle.rates import Schedule, Table
+from ecogen.lifecycle.environment import Habitat, Random, name_environments
+from ecogen.lifecycle.labelled import as_state
+from ecogen.lifecycle.rates import Rate, Schedule, Table, evaluate
 from ecogen.lifecycle.reproduction import Reproduce
 from ecogen.lifecycle.stages import Age, CohortStage, Stage
 from ecogen.worlds.grid import Grid, Kernel
@@ -26,6 +28,7 @@ from ecogen.worlds.places import Patch, World
 
 _RESERVED = {"niche", "patch", "y", "x", "place", "genotype", "phenotype", "sex", "age"}
 _RESERVED |= {"to", "competitor", "replicate", "time", "allele", "locus", "density", "count"}
+_RESERVED |= {"catch", "lineage_lost"}
 
 
 class Model(Part):
@@ -77,8 +80,7 @@ class Model(Part):
             name=str(self.name),
         )
         self._set(stages=name_environments(tuple(self.stages)))
-        if not self.lineage_axis.isidentifier() or self.lineage_axis in _RESERVED:
-            raise EcogenError(f"lineage_axis is {self.lineage_axis!r}; use a word like 'species'.")
+        self._check_names()
         if self.genome.x_linked.any() and not self.sexes:
             raise EcogenError("Loci on chromosome 'X' need Model(sexes=True).")
         self._check_initial()
@@ -94,13 +96,32 @@ class Model(Part):
             if functions.setdefault(rule.name, rule.function) != rule.function:
                 raise EcogenError(f"Two rules are called {rule.name!r}. Use Rule(function, name).")
 
+    def _check_names(self) -> None:
+        if not self.lineage_axis.isidentifier() or self.lineage_axis in _RESERVED:
+            raise EcogenError(f"lineage_axis is {self.lineage_axis!r}; use a word like 'species'.")
+        taken = {*self.dims, "place", "to", "competitor"} - {self.genome.axis}
+        for locus in self.genome.focal:
+            if (name := self.genome.names[locus]) in taken:
+                raise EcogenError(
+                    f"{name!r} names both a focal locus and an axis. Rename the locus."
+                )
+
+    def _constant(self, rate: Rate) -> Reals:
+        if isinstance(rate, Habitat):
+            return self.world.capacities.reshape(1, 1, 1, 1, 1, -1)
+        if not isinstance(rate, Table):
+            raise EcogenError(
+                f"initial holds {rate}, but takes only numbers, tables and Habitat()."
+            )
+        return self.axes.arrange(rate.array, rate.axes, rate.labels)
+
     def _check_initial(self) -> None:
         initial, axes = self.initial, self.axes
-        if isinstance(initial, Table):
-            table = axes.arrange(initial.array, initial.axes, initial.labels)[0]
-            initial = axes.outward(table * self.possible)
-        elif isinstance(initial, int | float):
-            initial = axes.outward(checks.number("initial", initial, NON_NEGATIVE) * self.possible)
+        if isinstance(initial, numbers.Real) or getattr(initial, "shape", None) == ():
+            initial = Table(checks.number("initial", np.asarray(initial).item(), NON_NEGATIVE))
+        if isinstance(initial, Rate):
+            initial = axes.outward(np.where(self.possible, evaluate(initial, self._constant)[0], 0))
+        initial = as_state("initial", initial, axes.labels)
         self._set(initial=checks.array("initial", initial, NON_NEGATIVE, axes.shape, self.dims))
         if (wrong := np.argwhere(axes.outward(~self.possible) & (self.start > 0))).size:
             where = ", ".join(

@@ -9,10 +9,11 @@ from ecogen.base import checks
 from ecogen.base.checks import PROBABILITY, Reals
 from ecogen.base.errors import EcogenError
 from ecogen.base.parts import Part, expect
+from ecogen.lifecycle.labelled import frame_labels
 from ecogen.lifecycle.rates import RateLike, as_rate
 from ecogen.lifecycle.stages import CohortStage
 from ecogen.worlds.grid import Grid, Kernel
-from ecogen.worlds.places import World, graph_edges, read_edges
+from ecogen.worlds.places import World, edge_list, graph_edges, read_edges
 from ecogen.worlds.routes import Routes
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ class Move(CohortStage):
             proportion to their weights; among niches it goes to any other, and on a grid to one
             of the four nearest cells. Where no edge leads out, all stay.
         matrix: In place of the world's edges, [from, to] probabilities, as an array, a sparse
-            matrix, or a networkx graph whose weights are the probabilities. What a row leaves of
-            1 stays, and `rate` multiplies the rest.
+            matrix, a data frame labelled by place, or a networkx graph whose weights are the
+            probabilities. What a row leaves of 1 stays, and `rate` multiplies the rest.
         edges: The same as (from, to, probability) rows.
         kernel: On a grid, where an emigrant lands; that may be its own cell.
     """
@@ -48,16 +49,24 @@ class Move(CohortStage):
         if hasattr(self.matrix, "is_directed"):
             rows = [(str(a), str(b), weight) for a, b, weight in graph_edges(self.matrix)]
             self._set(matrix=None, edges=rows)
+        elif labels := frame_labels(self.matrix):
+            values = checks.array("Move matrix", self.matrix, PROBABILITY)
+            used = np.argwhere(values).tolist()
+            rows = [(labels[0][i], labels[1][j], float(values[i, j])) for i, j in used]
+            self._set(matrix=None, edges=rows)
         elif hasattr(self.matrix, "tocoo"):
             sparse = self.matrix.tocoo()
+            if sparse.shape != sparse.shape[:1] * 2:
+                raise EcogenError(f"Move matrix has shape {sparse.shape}, but must be square.")
             columns = (sparse.row.tolist(), sparse.col.tolist(), sparse.data.tolist())
             self._set(matrix=Sparse(sparse.shape[0], *columns))
         elif self.matrix is not None and not isinstance(self.matrix, Sparse):
             self._set(matrix=checks.array("Move matrix", self.matrix, PROBABILITY))
         if self.edges is not None:
-            if not all(isinstance(edge, list | tuple) and len(edge) == 3 for edge in self.edges):
+            edges = edge_list(self.edges)
+            if not all(isinstance(edge, list | tuple) and len(edge) == 3 for edge in edges):
                 raise EcogenError("Move edges must be (from, to, probability) rows.")
-            self._set(edges=tuple(tuple(edge) for edge in self.edges))
+            self._set(edges=tuple(tuple(edge) for edge in edges))
         if self.kernel is not None:
             expect("kernel", self.kernel, Kernel, "a Disc, Square or Gaussian")
 

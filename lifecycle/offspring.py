@@ -18,7 +18,7 @@ def expected_young(broods: Broods) -> Rows:
     for mode in broods.clutches:
         clutches = broods.by_sex(mode)
         if broods.kernel is not None:
-            clutches = cycle.smooth(clutches, broods.kernel)
+            clutches = cycle.smoother.mean(clutches, broods.kernel)
         if mode == "crossed":
             made = _crossed(broods, clutches)
         else:

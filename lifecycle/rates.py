@@ -19,11 +19,13 @@ from ecogen.base.parts import Part, brief
 from ecogen.kernels.inputs import SCHEDULE
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import Rows
+from ecogen.lifecycle.labelled import unwrap
 
 if TYPE_CHECKING:
     from ecogen.lifecycle.cycle import Cycle
 
 RateLike: TypeAlias = "Rate | float"
+UNBOUNDED = 1e300  # the limit of a rate that need only be finite
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,18 @@ class Scope:
     cycle: "Cycle"
     young: bool = False
     other: tuple[str, str] | None = None
+    flat: tuple[int, ...] = ()  # the class dimensions along which the rate may not vary
 
     def rows(self, rate: RateLike) -> Rows:
         """The rate's table, (other, lineage, genotype, sex, age), 1 long where it does not vary."""
         return as_rate("A rate", rate).lower(self)
+
+    def checked(self, rate: RateLike, name: str, limit: float = UNBOUNDED) -> Rows:
+        """The table of a setting whose faults would not show in the rate that it is part of."""
+        rows = self.rows(rate)
+        if as_rate(name, rate).known() is None:
+            self.cycle.guarded(rate, name, rows, self.cycle.count(self.young), limit)
+        return rows
 
 
 class Rate(Part, abstract=True):
@@ -122,7 +132,9 @@ class Table(Rate):
     def __post_init__(self) -> None:
         axes = checks.names("axes", [self.axes] if isinstance(self.axes, str) else self.axes)
         name = f"The table by {', '.join(axes)}" if axes else "The table"
-        values, labels = checks.array(name, self.values), checks.names("labels", self.labels)
+        given, own = unwrap(name, self.values, axes)
+        values, labels = checks.array(name, given), checks.names("labels", self.labels)
+        labels = labels or checks.names(name, own)
         if (
             values.ndim != len(axes)
             or not values.size
@@ -155,7 +167,13 @@ class Table(Rate):
         return [self.array]
 
     def __str__(self) -> str:
-        return brief(self.array) + (f" by {' and '.join(self.axes)}" if self.axes else "")
+        axes = sorted(self.axes, key=lambda axis: axis in ("to", "competitor"))  # rows first
+        if self.labels:
+            pairs = [f"{k}: {brief(v)}" for k, v in zip(self.labels, self.array[:12], strict=False)]
+            return f"[{', '.join(pairs)}{', ...' * (len(self.labels) > 12)}] by {axes[0]}"
+        words = ["destination" if axis == "to" else axis for axis in axes]
+        listed = " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+        return brief(self.along(axes)) + (f" by {listed}" if axes else "")
 
 
 def by(**values: Any) -> Rate:
@@ -184,12 +202,16 @@ def tabulate(
         return entries.map(lambda entry: tabulate(name, entry, axes, allowed, shape, labels))
     if isinstance(entries, Rate):
         return as_rate(name, entries, allowed)
+    entries, own = unwrap(name, entries, axes)
+    labels = labels or own
     inner: list[tuple[tuple[int, ...], Rate]] = []
 
     def strip(entry: Any, index: tuple[int, ...]) -> Any:
         if isinstance(entry, Rate):
             inner.append((index, as_rate(f"{name}{list(index)}", entry, allowed)))
             return max(allowed.low, 0.0) + 0.5  # stands in while the numbers are checked
+        if isinstance(entry, np.ndarray) and entry.dtype == object:
+            return strip(entry.tolist(), index)
         if isinstance(entry, list | tuple):
             return [strip(item, (*index, i)) for i, item in enumerate(entry)]
         return entry
@@ -316,6 +338,15 @@ class Formula(Rate):
 
     def __str__(self) -> str:
         return _OPERATIONS[self.operation][2].format(self.left, self.right)
+
+
+def evaluate(rate: Rate, leaf: Callable[[Rate], Reals]) -> Reals:
+    """Work out a formula with NumPy, given the values of its terms."""
+    if not isinstance(rate, Formula):
+        return leaf(rate)
+    left, right = (evaluate(as_rate("A term", term), leaf) for term in (rate.left, rate.right))
+    with np.errstate(all="ignore"):
+        return np.asarray(_OPERATIONS[rate.operation][1](left, right))
 
 
 def _fixed(rate: Rate) -> bool:

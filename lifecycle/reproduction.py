@@ -9,11 +9,11 @@ from ecogen.base import checks
 from ecogen.base.checks import NON_NEGATIVE, PROBABILITY, Reals
 from ecogen.base.errors import EcogenError
 from ecogen.base.limits import check_terms
-from ecogen.base.parts import Part, expect
+from ecogen.base.parts import Part, brief, expect
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import ONE, ZERO, Rows
 from ecogen.lifecycle.broods import Broods
-from ecogen.lifecycle.crowding import BirthDeficit
+from ecogen.lifecycle.crowding import BirthDeficit, Load
 from ecogen.lifecycle.offspring import expected_young
 from ecogen.lifecycle.rates import RateLike, Table, as_rate, tabulate
 from ecogen.lifecycle.stages import Stage
@@ -24,6 +24,14 @@ if TYPE_CHECKING:
     from ecogen.lifecycle.model import Model
 
 _OVER = {"oviposition": "places reached", "sources": "places left"}
+
+
+def _by_own_sex(rate: Any) -> bool:
+    """Whether a table in the rate goes by sex, other than a load's, which weights competitors."""
+    if not isinstance(rate, Part):
+        return False
+    in_loads = {id(table) for load in rate.walk(Load) for table in load.walk(Table)}
+    return any("sex" in table.axes and id(table) not in in_loads for table in rate.walk(Table))
 
 
 class Pools(Part):
@@ -78,10 +86,11 @@ class Pools(Part):
         where = {"0": "in their own place", "1": "in one common pool"}.get(
             str(self.delta), f"in a common pool with chance {self.delta}, else in their own place"
         )
-        choosy = self.assortment or self.preference is not None
-        return (
-            f"{'in pairs' if self.monogamy else 'assortatively' if choosy else 'at random'} {where}"
-        )
+        if self.preference is not None:
+            return f"by the preferences {brief(self.preference)} {where}"
+        if self.assortment:
+            return f"with assortment {self.assortment:g} {where}"
+        return f"{'in pairs' if self.monogamy else 'at random'} {where}"
 
 
 class Neighbourhood(Part):
@@ -169,6 +178,12 @@ class Reproduce(Stage):
         super().check(model)
         for name in ("oviposition", "sources"):
             self._check_shares(model, name)
+        for name in ("sex_ratio", "oviposition"):
+            if _by_own_sex(getattr(self, name)):
+                raise EcogenError(
+                    f"{name} goes by the mother, so it cannot differ by sex. sex_ratio is the "
+                    "share of sons; to place sons and daughters apart, Move the young."
+                )
         if self.fathers is None and model.ages and self.cloning != Table(1.0):
             raise EcogenError(
                 "With ages, say who sires: fathers='fecundity', fathers=by(age=[...]), or "
@@ -234,14 +249,10 @@ class Reproduce(Stage):
         fecundity = cycle.rate(self.fecundity, "fecundity")
         cloning = cycle.rate(self.cloning, "cloning", 1.0)
         cloning = np.where(cycle.absent[:, None, None, None], ONE, cloning)
-        selfing = (
-            ZERO if isinstance(self.selfing, str) else cycle.rate(self.selfing, "selfing", 1.0)
-        )
+        selfing = cycle.rate(0.0 if isinstance(self.selfing, str) else self.selfing, "selfing", 1.0)
         sexual = program.subtract(ONE, cloning)
         crossed = program.multiply(sexual, program.subtract(ONE, selfing))
-        siring = (
-            self._siring(cycle, fecundity) if crossed.any() else np.zeros((1, 1, 1, 1), np.int64)
-        )
+        siring = self._siring(cycle, fecundity) if crossed.any() else ZERO.reshape(1, 1, 1, 1)
         males = cycle.rate(self.sex_ratio, "sex_ratio", 1.0)[:, :, 0]
         placing = "sources" if self.sources is not None else "oviposition"
         shares = None if getattr(self, placing) is None else self._shares(cycle, placing)

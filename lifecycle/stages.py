@@ -185,7 +185,8 @@ class Harvest(Stage):
 
     def describe(self) -> str:
         name = next(n for n in ("rate", "effort", "quota") if getattr(self, n) is not None)
-        return f"Harvest with {name} {getattr(self, name)} and catchability {self.catchability}"
+        text = f"Harvest with {name} {getattr(self, name)} and catchability {self.catchability}"
+        return text if self.weight == Table(1.0) else f"{text}; the catch is weighed {self.weight}"
 
 
 class Immigrate(Stage):

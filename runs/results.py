@@ -29,6 +29,13 @@ _QUANTITIES = (
 )
 
 
+def _locked(values: Any) -> Any:
+    """A read-only view: other results, and saved files, are made from the same memory."""
+    view = np.asarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
 def _shares(part: Any, whole: Any) -> Any:
     """NaN where nobody is left."""
     return part / np.where(whole > 0, whole, np.nan)
@@ -40,6 +47,7 @@ class Run:
 
     Arrays have the dimensions (replicate, time, ...), and time 0 is the start. A frequency is NaN
     where nobody is left, and every record is NaN at times that a stopped run did not reach.
+    Arrays are read-only; change a `.copy()`.
     """
 
     model: Model
@@ -65,7 +73,8 @@ class Run:
     def _label(self, name: str, values: Any, *dims: str, **more: Any) -> xr.DataArray:
         known = {"replicate": self._replicates, "time": self._times, **self.model.coords, **more}
         dims = ("replicate", *dims)
-        return xr.DataArray(values, {dim: np.asarray(known[dim]) for dim in dims}, dims, name)
+        coords = {dim: np.array(known[dim]) for dim in dims}
+        return xr.DataArray(_locked(values), coords, dims, name)
 
     @property
     def _per_unit(self) -> float:
@@ -106,7 +115,7 @@ class Run:
     @cached_property
     def total(self) -> xr.DataArray:
         """The density summed over all classes and places."""
-        return self.density.sum(self.model.dims, skipna=False).rename("total")
+        return self._label("total", self.density.sum(self.model.dims, skipna=False), "time")
 
     def _tally(self, which: int | slice) -> Reals:
         values = self._outcome.tallies[..., which].copy()
@@ -139,7 +148,8 @@ class Run:
         others = [dim for dim in axes.dimensions if dim != axis]
         pooled = self.density.sum(others, skipna=False)
         total = pooled.sum(axis, skipna=False)
-        return (pooled / total.where(total > 0)).rename("genotype_frequency")
+        shares = pooled / total.where(total > 0)
+        return self._label("genotype_frequency", shares, "time", *axes.place_axes, axis)
 
     def _followed(self, local: bool = False) -> Integers:
         """The alleles on record, as indices into the genome's."""
@@ -180,9 +190,8 @@ class Run:
         """
         copies, alleles = self._outcome.copies, self._followed()
         copies = self._focal_copies().sum(2) if copies is None else copies
-        return self._by_allele(
-            "allele_frequency", self._frequencies(copies, alleles), alleles, "time"
-        )
+        values = self._frequencies(copies, alleles)
+        return self._by_allele("allele_frequency", values, alleles, "time")
 
     @property
     def local_allele_frequency(self) -> xr.DataArray:
@@ -240,9 +249,8 @@ class Run:
     @property
     def lost(self) -> xr.DataArray:
         """The first time at which each allele was gone; 0 if it was never there; else NaN."""
-        return self._by_allele(
-            "lost", self._losses[:, 1 + len(self.model.lineages) :], self._followed()
-        )
+        values = self._losses[:, 1 + len(self.model.lineages) :]
+        return self._by_allele("lost", values, self._followed())
 
     @property
     def individuals(self) -> "tuple[Population, ...]":

@@ -16,6 +16,8 @@ from ecogen.base.parts import Part
 from ecogen.worlds.places import World
 from ecogen.worlds.routes import Routes
 
+_NEAREST = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0.0]])
+
 
 class Kernel(Part, abstract=True):
     """Weights by offset from a cell, the cell itself included. `radius` is in cells."""
@@ -92,7 +94,8 @@ class Grid(World):
     habitat: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        sides = self.shape if isinstance(self.shape, list | tuple) else [self.shape] * 2
+        given = self.shape.tolist() if isinstance(self.shape, np.ndarray) else self.shape
+        sides = given if isinstance(given, list | tuple) else [given] * 2
         if len(sides) != 2:
             raise EcogenError(f"The grid's shape is {self.shape}, but must be (rows, columns).")
         shape = tuple(checks.whole("A side of the grid", side, 1) for side in sides)
@@ -130,9 +133,7 @@ class Grid(World):
 
     def journey(self, kernel: Kernel | None = None) -> tuple[list[Routes], Reals]:
         """To one of the four nearest cells, or by a kernel."""
-        weights = (
-            np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0.0]]) if kernel is None else kernel.weights()
-        )
+        weights = _NEAREST if kernel is None else kernel.weights()
         dy, dx = np.nonzero(weights)
         check_terms(float(self.size) * len(dy), "Movement on the grid", "Use a smaller kernel.")
         y, x = np.divmod(np.arange(self.size)[:, None], self.sides[1])
@@ -140,6 +141,8 @@ class Grid(World):
         sources, tap = np.nonzero((y >= 0) & (x >= 0))
         targets = (y * self.sides[1] + x)[sources, tap]
         open_ = self.capacities[targets] > 0
+        if kernel is None:  # on a torus one cell wide, two of the four are the cell itself
+            open_ &= targets != sources
         routes = Routes.between(self.size, sources, targets, weights[dy, dx][tap] * open_)
         return [routes], np.sign(routes.totals)
 

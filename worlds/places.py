@@ -1,5 +1,6 @@
 """One patch, niches, and patches joined by a graph."""
 
+import itertools
 import numbers
 import reprlib
 from collections.abc import Sequence
@@ -80,6 +81,13 @@ class Niches(World):
         return f"{self.size} niches"
 
 
+def edge_list(edges: Any) -> list[Any]:
+    """The edges, read once: they may come from an iterator."""
+    if isinstance(edges, str) or not hasattr(edges, "__iter__"):
+        raise EcogenError(f"edges is {reprlib.repr(edges)}, but must be a list of edges.")
+    return list(edges)
+
+
 def read_edges(edges: Any, labels: Sequence[Any]) -> tuple[Integers, Integers, Reals]:
     """(from, to) or (from, to, weight) rows as arrays of place numbers and weights."""
     index = {str(label): i for i, label in enumerate(labels)}
@@ -122,7 +130,7 @@ class Patches(World):
     positions: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        given, edges, positions = self.names, list(self.edges), self.positions
+        given, edges, positions = self.names, edge_list(self.edges), self.positions
         if hasattr(given, "is_directed"):
             edges += graph_edges(given)
             drawn = [pos for _, pos in given.nodes(data="pos")]
@@ -130,7 +138,8 @@ class Patches(World):
                 positions = drawn
         names = _labels("Patches", given)
         arrays = read_edges(edges, names)
-        if checks.flag("complete", self.complete) and edges:
+        self._set(complete=checks.flag("complete", self.complete))
+        if self.complete and edges:
             raise EcogenError("Give Patches edges or complete=True, not both.")
         if positions is not None:
             positions = checks.array("positions", positions, shape=(len(names), 2))
@@ -147,7 +156,8 @@ class Patches(World):
     def stepping_stones(cls, names: int | Sequence[Any], *, ring: bool = False) -> "Patches":
         """A chain or ring, in which an emigrant goes to a neighbour."""
         labels = _labels("Patches", names)
-        pairs = list(zip(labels, labels[1:] + labels[: ring and len(labels) > 2], strict=False))
+        closed = checks.flag("ring", ring) and len(labels) > 2
+        pairs = list(itertools.pairwise(labels + labels[:1] if closed else labels))
         return cls(labels, pairs + [(b, a) for a, b in pairs])
 
     @property
@@ -167,6 +177,5 @@ class Patches(World):
         return legs, ones * n / (n - 1)
 
     def __str__(self) -> str:
-        return f"{self.size} patches, " + (
-            "all joined" if self.complete else f"{len(self.edges)} edges"
-        )
+        joined = "all joined" if self.complete else f"{len(self.edges)} edges"
+        return f"{self.size} patches, {joined}"

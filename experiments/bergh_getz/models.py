@@ -12,7 +12,7 @@ from ecogen.experiments.registry import at_start, each, length, published
 from ecogen.genetics.genome import Genome, Locus
 from ecogen.lifecycle.crowding import DerisoSchnute, Load
 from ecogen.lifecycle.model import Model
-from ecogen.lifecycle.rates import Rate, RateLike, Schedule, Table, as_rate
+from ecogen.lifecycle.rates import Formula, Rate, RateLike, Schedule, Table, as_rate
 from ecogen.lifecycle.reproduction import Reproduce
 from ecogen.lifecycle.stages import Age, Harvest, Stage, Survive
 
@@ -45,35 +45,47 @@ _FIG_7 = np.array(
 )
 
 
+def _from_age(survival: Any, young: bool, term: bool = False) -> Rate:
+    """The zygotes' survival, or the others': it is given from age 0, one behind the census."""
+    if isinstance(survival, Schedule):
+        return survival.map(lambda entry: _from_age(entry, young, term))
+    if isinstance(survival, Formula):
+        left, right = (_from_age(x, young, True) for x in (survival.left, survival.right))
+        return survival.replace(left=left, right=right)
+    if not isinstance(survival, Table) or "age" not in survival.axes:
+        return as_rate("survival", survival)
+    if survival.labels:
+        raise EcogenError("survival runs from age 0. Give it as a list, without labels.")
+    others = [axis for axis in survival.axes if axis != "age"]
+    values = survival.along([*others, "age"])
+    if young:
+        return Table(values[..., 0], others)
+    oldest = values[..., -1:] * term  # they die in any case, but a 0 could spoil a formula
+    return Table(np.concatenate([values[..., 1:], oldest], -1), [*others, "age"])
+
+
 class _Stock:
     """The schedules of the types along one axis, and the year that they make."""
 
     def __init__(
         self, axis: str, figure: Reals, fecundity: Any, survival: Any, types: int | None
     ) -> None:
-        fecundity = figure[:, 0] if fecundity is None else fecundity
-        self.survival = figure[:, 1] if survival is None else survival
-        self.axes = [axis, "age"]
-        self.shape = (types or length(fecundity) or 1, length(fecundity, 1) or 1)
-        self.fecundity = self.table("fecundity", fecundity, NON_NEGATIVE)
-        self.table("survival", self.survival, PROBABILITY)
+        self.given = [
+            figure[:, k] if value is None else value
+            for k, value in enumerate((fecundity, survival))
+        ]
+        for name, value in zip(("fecundity", "survival"), self.given, strict=True):
+            if length(value) and not length(value, 1):
+                raise EcogenError(
+                    f"{name} needs a row of ages for each {axis}, as in [[...], ...]."
+                )
+        sizes = [length(self.given[0], k) or length(self.given[1], k) or 1 for k in (0, 1)]
+        self.axes, self.shape = [axis, "age"], (types or sizes[0], sizes[1])
+        self.fecundity = self.table("fecundity", self.given[0], NON_NEGATIVE)
+        self.survival = self.table("survival", self.given[1], PROBABILITY)
 
     def table(self, name: str, value: Any, allowed: Range) -> Rate:
         return each(name, value, self.axes, self.shape, allowed)
-
-    def _array(self, rate: Any) -> Reals:
-        return np.broadcast_to(np.asarray(at_start(rate), float), self.shape)
-
-    def _surviving(self, survival: Any, young: bool) -> Rate:
-        """Survival is given from age 0, one behind the census's ages."""
-        if isinstance(survival, Schedule):
-            return survival.map(lambda entry: self._surviving(entry, young))
-        if length(survival) is None:
-            return as_rate("survival", survival)
-        values = checks.array("survival", survival)
-        if young:
-            return Table(values[:, 0], self.axes[:1])
-        return Table(np.pad(values[:, 1:], ((0, 0), (0, 1))), self.axes)
 
     def year(self, gamma: Any, load: Load, fishing: list[Stage]) -> list[Stage]:
         crowding = DerisoSchnute(
@@ -83,8 +95,8 @@ class _Stock:
             Reproduce(
                 self.fecundity, fathers="fecundity", cloning=float(self.axes[0] == "species")
             ),
-            Survive(self._surviving(self.survival, True) * crowding, young=True),
-            Survive(self._surviving(self.survival, False)),
+            Survive(_from_age(self.survival, young=True) * crowding, young=True),
+            Survive(_from_age(self.survival, young=False)),
             Age(),
             *fishing,
         ]
@@ -92,10 +104,8 @@ class _Stock:
     def fishing(self, survival: Any, effort: RateLike, start: int, harvest: Any) -> list[Stage]:
         """Fishing follows ageing, so entry a of `survival` acts on those now aged a + 1."""
         stages: list[Stage] = []
-        effort, start = (
-            as_rate("effort", effort, NON_NEGATIVE),
-            checks.whole("fishing_start", start),
-        )
+        effort = as_rate("effort", effort, NON_NEGATIVE)
+        start = checks.whole("fishing_start", start)
         if survival is not None:
             spared = self.table("fishing_survival", survival, PROBABILITY) ** effort
             stages.append(Harvest(1 - spared, weight=self.fecundity, start=start))
@@ -107,9 +117,22 @@ class _Stock:
 
     def steady(self, zygotes: Any) -> Reals:
         """The unfished age structure in which each type spawns so many zygotes."""
-        alive = self._array(self.survival).cumprod(axis=1)
-        output = (alive * self._array(self.fecundity)).sum(axis=1, keepdims=True)
+        fecundity, survival = (np.broadcast_to(at_start(x), self.shape) for x in self.given)
+        alive = survival.cumprod(axis=1)
+        output = (alive * fecundity).sum(axis=1, keepdims=True)
         return np.asarray(np.reshape(zygotes, (-1, 1)) * alive / np.where(output > 0, output, 1))
+
+
+def _theta(theta: Any, species: int) -> Rate:
+    """One number is the effect of each species on every other."""
+    if isinstance(theta, Schedule):
+        return theta.map(lambda entry: _theta(entry, species))
+    axes = ["species", "competitor"]
+    weights = each("theta", theta, axes, (species, species), NON_NEGATIVE)
+    if any(set(axes) <= set(table.axes) for table in weights.walk(Table)):
+        return weights
+    own = Table(np.eye(species), axes)
+    return own + (1 - own) * weights
 
 
 @published("Bergh and Getz (1989), Eqs. 11-15", scale=100)
@@ -134,7 +157,8 @@ def age_competition(
         survival: [species, ages 0..n-1] survival to the next age; entry 0 is the zygote's.
         fishing_survival: Multiplies `survival`. The catch is weighed by fecundity.
         gamma: The shape of each species' stock-recruitment curve: -1 Beverton-Holt, 0 Ricker.
-        theta: [focal, competitor] weights of the zygotes in the crowding.
+        theta: [focal, competitor] weights of the zygotes in the crowding. One number is the
+            weight of the other species, against 1 for a species' own.
         effort: The power to which `fishing_survival` is raised.
         fishing_start: The first step of that fishing.
         harvest: A `Harvest` stage, by rate, effort or quota, that acts just before the census.
@@ -142,13 +166,9 @@ def age_competition(
     """
     stock = _Stock("species", _FIG_4, fecundity, survival, None)
     n = stock.shape[0]
-    weights = each("theta", theta, ["species", "competitor"], (n, n), NON_NEGATIVE)
-    if length(theta) is None:  # one number is the effect of each species on every other
-        own = Table(np.eye(n), ["species", "competitor"])
-        weights = own + (1 - own) * weights
     fishing = stock.fishing(fishing_survival, effort, fishing_start, harvest)
     return Model(
-        stock.year(gamma, Load(along="species", matrix=weights), fishing),
+        stock.year(gamma, Load(along="species", matrix=_theta(theta, n)), fishing),
         stock.steady(np.full(n, 5.0)) if initial is None else initial,
         lineages=[str(i + 1) for i in range(n)],
         lineage_axis="species",

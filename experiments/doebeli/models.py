@@ -10,11 +10,13 @@ from ecogen.base.errors import EcogenError
 from ecogen.experiments.registry import each, published
 from ecogen.genetics.genome import Genome, Locus
 from ecogen.lifecycle.crowding import Epidemic, Load, MaynardSmithSlatkin
+from ecogen.lifecycle.labelled import as_state
 from ecogen.lifecycle.model import Model
 from ecogen.lifecycle.rates import Rate, RateLike, as_rate, by
 from ecogen.lifecycle.reproduction import Reproduce
 
 _ABOVE_ONE = Range(1, open=True)
+_LINEAGES = ("sexual", "asexual")
 _MAX_LOCI = 5000  # the load by trait distance has a weight for every pair of phenotypes
 
 
@@ -34,9 +36,13 @@ def _model(
         # Flat or mirror-symmetric starts end on attractors that no others reach.
         uneven = 0.5 + 0.5 * k / loci + 0.1 * np.sin(k)
         initial = [uneven * (population != "asexual"), uneven[::-1] * (population != "sexual")]
-    start = checks.array(
-        "initial", initial, NON_NEGATIVE, (2, loci + 1), ("lineage", "phenotype")
-    ).copy()
+    coords: dict[str, Any] = {"lineage": _LINEAGES, "phenotype": k}
+    initial = as_state("initial", initial, coords)
+    start = checks.array("initial", initial, NON_NEGATIVE, (2, loci + 1), list(coords)).copy()
+    if population == "asexual" and start[0].any():
+        raise EcogenError("population is 'asexual', but `initial` has sexuals. Give only one.")
+    if population == "both" and not start.any(axis=1).all():
+        raise EcogenError("population is 'both', but `initial` lacks a lineage. Give only one.")
     if clones is not None:
         low, high = checks.array("clones", clones, Range(0, loci), (2,), ["lowest and highest"])
         start[1, (k < low) | (k > high)] = 0
@@ -46,7 +52,7 @@ def _model(
         [Reproduce(fitness, fathers="fecundity", cloning=by(lineage=[0, 1]))],
         start,
         genome=Genome([Locus("q", role="trait", count=loci)], ploidy=1, inheritance=inheritance),
-        lineages=["sexual", "asexual"],
+        lineages=_LINEAGES,
     )
 
 

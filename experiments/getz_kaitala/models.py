@@ -45,10 +45,10 @@ def competition(
         growth: Eggs per adult times survival when uncrowded, for each type.
         beta: The load that halves each type's survival.
         gamma: How steeply each type's survival falls with its load.
-        alpha: [focal, competitor] weights in the load.
+        alpha: [focal, competitor] weights in the load; one number is every weight.
         initial: The densities at time 0; 1 for each type by default.
     """
-    n = length(growth) or length(alpha) or 2
+    n = length(growth) or length(alpha) or length(beta) or length(gamma) or length(initial) or 2
     crowding = MaynardSmithSlatkin(
         each("beta", beta, ["type"], (n,), POSITIVE),
         gamma=each("gamma", gamma, ["type"], (n,), POSITIVE),
@@ -62,7 +62,8 @@ def competition(
 
 def _load(along: str, alpha: Any, axes: list[str], shape: tuple[int, ...]) -> Load:
     weights = each("alpha", alpha, axes, shape, NON_NEGATIVE)
-    return Load(along=along, matrix=weights) if length(alpha) else Load(weights)
+    paired = any("competitor" in table.axes for table in weights.walk(Table))
+    return Load(along=along, matrix=weights) if paired else Load(weights)
 
 
 @published(f"{_PAPER}, Eq. 32")
