@@ -1,6 +1,7 @@
 """Rates that depend on the census: loads, the responses to them, and users' own rules."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar
@@ -73,7 +74,7 @@ class Load(Rate):
         squares = Table(-0.5 * (values[:, None] - values) ** 2, [along, "competitor"])
         if as_rate("variance", self.variance).known() is None:
             scope.checked(self.variance, "The load's variance")
-        return np.e ** (squares / as_rate("variance", self.variance).clip(low=1e-200))
+        return math.e ** (squares / as_rate("variance", self.variance).clip(low=1e-200))
 
     def lower(self, scope: Scope) -> Rows:
         cycle, program = scope.cycle, scope.cycle.program

@@ -228,10 +228,11 @@ class Cycle(ABC):
 
     def guarded(self, rate: RateLike, name: str, rows: Rows, present: Rows, limit: float) -> Rows:
         """A rate's table, which stops the run if it leaves 0..limit where `present` is not 0."""
-        if as_rate(name, rate).known() is not None:
+        known = as_rate(name, rate).known()
+        if known is not None and all(values.max() <= UNBOUNDED for values in known):
             return rows
         at = self.at
-        allowed = "finite and not negative" if limit == UNBOUNDED else f"from 0 to {limit:g}"
+        allowed = f"from 0 to {limit:g}"
 
         def complain(value: float, when: str) -> Exception:
             return EcogenError(

@@ -186,6 +186,7 @@ FRAME = pd.DataFrame(np.eye(2), index=["b", "a"])
             run_of(eg.Survive(1 / (1 + eg.Load(variance=-eg.Load()))), genome=TRAIT.genome),
             "variance is -3",
         ),
+        (run_of(eg.Regulate(1, 1e308), genome=LOCUS), r"weights is 1e\+308"),
         (run_of(eg.Cull(eg.Rule(lambda n: n)), genome=LOCUS), r"returned shape \(3,\)"),
         (run_of(genome=eg.Genome([eg.Locus("x")]), world=eg.Grid(3)), "both a focal locus"),
         (lambda: eg.Genome([eg.Locus("A", ["a", "a/a", "a/a/a"])]), "genotypes has .a/a/a/a. more"),
