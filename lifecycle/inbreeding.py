@@ -65,10 +65,8 @@ def inbreeding_load(
         )
     if sizes - {1} and not given[0].ndim:
         raise EcogenError("Give lethal_equivalents for each kind of loci, as a list like s and h.")
-    count, rate = (
-        checks.whole("loci", loci, 1, limits.MAX_LOCI),
-        checks.number("mutation", mutation, PROBABILITY),
-    )
+    count = checks.whole("loci", loci, 1, limits.MAX_LOCI)
+    rate = checks.number("mutation", mutation, PROBABILITY)
     kinds = np.column_stack(np.broadcast_arrays(*given))
     made = []
     for letter, (load, loss, dominance) in zip("abcdefghijklmnopqrstuvwxyz", kinds, strict=False):

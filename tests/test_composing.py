@@ -197,6 +197,7 @@ FRAME = pd.DataFrame(np.eye(2), index=["b", "a"])
         (lambda: eg.Move(edges=3), "list of edges"),
         (lambda: eg.Population.from_genomes(TRAIT, [[[0, 0]]], phenotype=2), "from its genes"),
         (lambda: catalogue.heteropatry(c=eg.by(niche=[0.4, 0.5])), "Give `initial`"),
+        (lambda: catalogue.lattice(shape=7000), "number of cells"),
         (lambda: catalogue.age_genetics(fecundity=[0, 1, 2]), "row of ages for each genotype"),
         (
             lambda: catalogue.host_parasite(loci=1, population="asexual", initial=np.ones((2, 2))),

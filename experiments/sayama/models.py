@@ -6,6 +6,7 @@ import numpy as np
 
 from ecogen.base import checks
 from ecogen.base.checks import NON_NEGATIVE, POSITIVE, PROBABILITY
+from ecogen.base.limits import MAX_CELLS
 from ecogen.experiments.registry import each, length, published
 from ecogen.genetics.genome import Genome, Locus
 from ecogen.lifecycle.crowding import BirthDeficit, Load
@@ -58,6 +59,7 @@ def lattice(
     if shape is None:
         shape = [length(initial, k) or length(habitat, k) or 128 for k in (0, 1)]
     grid = Grid(shape, periodic=periodic, habitat=habitat)
+    checks.whole("The number of cells", grid.size, 1, MAX_CELLS // len(_GENOME.classes))
     living = each("survival", survival, ["genotype"], (4,), PROBABILITY)
     births = each("fecundity", fecundity, ["genotype"], (4,), NON_NEGATIVE)
     if disruptive_from is not None:
