@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from ecogen.base.cells import ERROR_CELL, Cell, Numerals, is_number, shown, tidy
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_TABLE_CELLS
 from ecogen.base.reading import decode, read_bytes
-from ecogen.base.workbook import MAX_CELLS, read_workbook
+from ecogen.base.workbook import read_workbook
 
 _SAMPLE_ROWS = 100
 _SUMMARY = re.compile(
@@ -104,10 +105,10 @@ def read_grid(path: str | os.PathLike[str], sheet: str | None, decimal: str | No
 
 
 def _check_size(cells: int, source: str) -> None:
-    if cells > MAX_CELLS:
+    if cells > MAX_TABLE_CELLS:
         raise LimitError(
-            f"{source} has more than the limit of {MAX_CELLS:,} cells. Keep only the part that is "
-            "needed; for a sparse matrix, use an edge list."
+            f"{source} has more than the limit of {MAX_TABLE_CELLS:,} cells. Keep only the part "
+            "that is needed; for a sparse matrix, use an edge list."
         )
 
 

@@ -6,8 +6,7 @@ import re
 from pathlib import Path
 
 from ecogen.base.errors import EcogenError, LimitError
-
-MAX_FILE_BYTES = 256 * 2**20
+from ecogen.base.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (

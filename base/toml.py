@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_NESTING
 from ecogen.base.reading import read_text
-
-MAX_NESTING = 32
 
 Keys = tuple[str | int, ...]
 

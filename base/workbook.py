@@ -12,9 +12,7 @@ from typing import Any
 
 from ecogen.base.cells import DATE_PROBLEM, ERROR_PROBLEM, Cell, Stored, Unreadable, is_number, tidy
 from ecogen.base.errors import EcogenError, LimitError, unknown
-from ecogen.base.reading import MAX_FILE_BYTES
-
-MAX_CELLS = 20_000_000
+from ecogen.base.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
 
 _Rows = list[tuple[int, list[Cell]]]
 
@@ -89,9 +87,9 @@ def _rows(values: Any, formulas: Any, source: str, uncalculated: bool) -> _Rows:
     count = 0
     for number, (cached, typed) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
         count += len(cached) + 1
-        if count > MAX_CELLS:
+        if count > MAX_TABLE_CELLS:
             raise LimitError(
-                f"{source} spans more than the limit of {MAX_CELLS:,} cells. "
+                f"{source} spans more than the limit of {MAX_TABLE_CELLS:,} cells. "
                 "Copy the table alone to a new workbook."
             )
         cells = [_cell(*pair, uncalculated) for pair in zip(cached, typed, strict=True)]

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ecogen.base import limits
 from ecogen.base.errors import EcogenError
 from ecogen.base.writing import atomic, check_output, write_csv
+from ecogen.lifecycle.model import Model
 from ecogen.runs import netcdf
 from ecogen.runs.results import Run
 
@@ -21,8 +23,15 @@ def check_path(path: str | os.PathLike[str]) -> Path:
     return check_output(path)
 
 
+def check_table_fits(path: str | os.PathLike[str], model: Model, records: int) -> None:
+    """If the path is a table's, whether so many censuses fit in it. It takes far more than .nc."""
+    if Path(path).suffix.lower() in SUFFIXES[1:]:
+        limits.check_table(records * model.axes.size, 2 + len(model.dims))
+
+
 def save(run: Run, path: str | os.PathLike[str]) -> None:
     target = check_path(path)
+    check_table_fits(target, run.model, len(run._replicates) * len(run._times))
     if target.suffix.lower() == ".csv":
         write_csv(run.to_frame(), target)
     elif target.suffix.lower() == ".parquet":

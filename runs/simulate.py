@@ -25,6 +25,7 @@ from ecogen.runs.progress import reporting
 from ecogen.runs.results import Run
 
 ENGINES = ("individuals", "counts", "meanfield")
+_COPIES = 4  # of the record: itself, and the derived arrays or a save
 
 
 def make_engine(
@@ -44,9 +45,13 @@ def resolve_seed(seed: int | None) -> int:
     return secrets.randbits(48) if seed is None else checks.whole("seed", seed)
 
 
-def _times(steps: int, every: int) -> Integers:
+def _times(steps: int, every: int, replicates: int, model: Model) -> Integers:
+    """The steps to record. A record that left no room for its own densities would be no use."""
+    times = 1 - -steps // every
     limits.check_memory(
-        64.0 * steps / every, f"Recording {steps:,} steps", "Record less with `every`."
+        8.0 * times * (8 + _COPIES * replicates * (model.axes.size + 2)),
+        f"Recording {replicates:,} replicate{'s' * (replicates > 1)} at {times:,} times",
+        "Record less with `every`, or run fewer replicates or steps.",
     )
     return np.append(np.arange(0, steps, every), steps)
 
@@ -136,7 +141,7 @@ def simulate(
         checks.whole("steps", steps, 0, limits.MAX_STEPS),
         checks.whole("every", every, 1, limits.MAX_STEPS),
     )
-    threads, seed = checks.whole("threads", threads, 1, 1024), resolve_seed(seed)
+    threads, seed = checks.whole("threads", threads, 1, limits.MAX_THREADS), resolve_seed(seed)
     numbers = _replicates(replicates)[: 1 if engine == "meanfield" else None]
     if pedigree and not keep_individuals:
         raise EcogenError("A pedigree is kept with the individuals. Drop keep_individuals=False.")
@@ -145,7 +150,7 @@ def simulate(
         if engine == "individuals" and not keep_individuals:
             raise EcogenError("A checkpoint holds the individuals. Drop keep_individuals=False.")
         saving.check_free(None)
-    job = Job(numbers, steps, _times(steps, every), seed)
+    job = Job(numbers, steps, _times(steps, every, len(numbers), model), seed)
     start = None if founders is None else _founded(model, founders, pedigree)
     runner = make_engine(model, engine, scale, ids=pedigree, keep=keep_individuals)
 
@@ -178,7 +183,7 @@ def resume(
     """
     if not isinstance(run, Run):
         raise EcogenError(f"run is a {type(run).__name__}, but must be a Run, as from load(path).")
-    old, threads = run._outcome, checks.whole("threads", threads, 1, 1024)
+    old, threads = run._outcome, checks.whole("threads", threads, 1, limits.MAX_THREADS)
     steps = (
         run.steps if steps is None else checks.whole("steps", steps, run.steps, limits.MAX_STEPS)
     )
@@ -193,7 +198,7 @@ def resume(
     if saving := checkpoints.plan(checkpoint, checkpoint_every, run.model):
         saving.check_free(run)
     engine = make_engine(run.model, run.engine, run.scale, ids=run._pedigree)
-    times = _times(steps, run.every)
+    times = _times(steps, run.every, len(run._replicates), run.model)
     new = checkpoints.unstarted(engine, Job(run._replicates, steps, times), False)
     new.lost[...], new.final[...], new.reached[...] = old.lost, old.final, old.reached
     new.individuals = None if old.individuals is None else list(old.individuals)

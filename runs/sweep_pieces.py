@@ -13,13 +13,12 @@ import pyarrow
 
 from ecogen.base import checks
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_DENSITY_COLUMNS
 from ecogen.base.release import RELEASE
 from ecogen.lifecycle.engine import Outcome, Progress
 from ecogen.lifecycle.model import Model
 from ecogen.runs.results import Run
 from ecogen.runs.simulate import simulate
-
-MAX_DENSITY_COLUMNS = 5_000
 
 Summary = Callable[[Run], Mapping[str, Any] | pd.DataFrame]
 LOSSES = ("extinct", "lost_", "lineage_lost_")  # how the columns with times of loss begin

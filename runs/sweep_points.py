@@ -15,11 +15,10 @@ import pandas as pd
 import pyarrow
 
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_SWEEP_POINTS
 from ecogen.base.parts import Part
 from ecogen.base.tables import read_table
 from ecogen.lifecycle.modelfile import encode
-
-MAX_POINTS = 10_000_000
 
 
 def plain(name: str, value: Any) -> Any:
@@ -148,17 +147,17 @@ def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str | Mapping | set | frozenset) or not np.iterable(values):
         raise EcogenError(f"{name} is {reprlib.repr(values)}, but must be a list of values.")
     if isinstance(values, Sized):
-        _check_size(len(values))
+        check_points(len(values))
     if not (listed := [v.item() if isinstance(v, np.generic) else v for v in values]):
         raise EcogenError(f"{name} is empty. Give it at least one value.")
     return listed
 
 
-def _check_size(points: int) -> None:
-    if points > MAX_POINTS:
+def check_points(points: int) -> None:
+    if points > MAX_SWEEP_POINTS:
         raise LimitError(
-            f"The sweep has {points:,} points; the limit is {MAX_POINTS:,}. Use a coarser grid, "
-            "or split it into several sweeps."
+            f"The sweep has {points:,} points; the limit is {MAX_SWEEP_POINTS:,}. Use a coarser "
+            "grid, or split it into several sweeps."
         )
 
 
@@ -190,7 +189,7 @@ def make_points(vary: Any, points: Any) -> Points:
     for name in table.keys() & grid.keys():
         raise EcogenError(f"{name} is both varied and a column of the points. Keep one.")
     made = Points(table, grid)
-    _check_size(math.prod(made.shape))
+    check_points(math.prod(made.shape))
     for name, values in made.data["grid"].items():
         if twins := _twins(values, name):
             raise EcogenError(f"{name} has the value {values[twins[0]]!r} twice. {_REPEAT}")

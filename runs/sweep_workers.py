@@ -10,6 +10,7 @@ from typing import Any
 
 from ecogen.base import checks, extras
 from ecogen.base.errors import EcogenError
+from ecogen.base.limits import MAX_THREADS
 from ecogen.runs.sweep_pieces import Piece, explain, run_piece
 
 _CONNECT_SECONDS = 10
@@ -33,7 +34,7 @@ def cores() -> int:
 @contextmanager
 def threads(count: int | None) -> Iterator[Workers]:
     """The kernels release the interpreter, and threads need no `__main__` guard or pickling."""
-    size = cores() if count is None else checks.whole("workers", count, 1, 1024)
+    size = cores() if count is None else checks.whole("workers", count, 1, MAX_THREADS)
     over, pool = threading.Event(), ThreadPoolExecutor(size, "ecogen-sweep")
 
     def watch(_: float) -> None:

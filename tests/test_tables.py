@@ -187,7 +187,7 @@ def test_damaged_and_oversized_workbooks(save, monkeypatch):
     data = xlsx(Data=ROWS)
     with pytest.raises(EcogenError, match="cut off"):
         read_table(save(data[:-100]))
-    monkeypatch.setattr(workbook, "MAX_CELLS", 10)
+    monkeypatch.setattr(workbook, "MAX_TABLE_CELLS", 10)
     with pytest.raises(LimitError, match="cells"):
         read_table(save(data))
     monkeypatch.setattr(workbook, "MAX_FILE_BYTES", len(data))

@@ -16,12 +16,10 @@ from ecogen.analysis.stochastic.stepper import Draw, Stepper, unshared
 from ecogen.base import checks, limits
 from ecogen.base.checks import POSITIVE, Range, Reals
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_BAND_CELLS, MAX_BAND_DRAWS
 from ecogen.base.parts import expect
 from ecogen.lifecycle.founding import nearest_counts
 from ecogen.lifecycle.model import Model
-
-MAX_BAND_CELLS = 1000  # classes times places
-MAX_BAND_DRAWS = 20_000  # random numbers in one step
 
 _NUDGE = 1e-3  # of a standard deviation, for slopes
 _REACH = 2.0  # standard deviations, for curvature and for the distance from loss

@@ -17,13 +17,11 @@ from ecogen.analysis.stochastic.stepper import Draw, Stepper, unshared
 from ecogen.base import checks
 from ecogen.base.checks import POSITIVE, Range, Reals
 from ecogen.base.errors import EcogenError, LimitError
-from ecogen.base.limits import check_memory
+from ecogen.base.limits import MAX_UNKNOWNS, check_memory
 from ecogen.base.parts import expect
 from ecogen.lifecycle.founding import nearest_counts
 from ecogen.lifecycle.model import Model
 from ecogen.lifecycle.stages import Immigrate
-
-MAX_UNKNOWNS = 6000  # in the dense system behind answers with no horizon
 
 _TRUSTED = 0.01  # a mean time needs a truncation error below this share of the probability
 _ITERATIONS = 5000

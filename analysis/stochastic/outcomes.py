@@ -16,12 +16,9 @@ from scipy.special import gammaln, xlog1py, xlogy
 from ecogen.analysis.stochastic.stepper import Draw, Stepper
 from ecogen.base.checks import Integers, Reals
 from ecogen.base.errors import LimitError
-
-MAX_STATES = 200_000  # censuses, or distinct situations at any one draw
-MAX_TRANSITIONS = 30_000_000  # in one step, over all its draws
+from ecogen.base.limits import MAX_DRAW_VALUES, MAX_STATES, MAX_TRANSITIONS
 
 _LEAVES = 300_000  # outcomes in hand at once
-_MOST_REALS = 40_000_000  # for the outcomes of a single situation
 _MARGIN = 6.0  # a tail is not even listed once it is this many e-folds below the cut
 
 
@@ -142,8 +139,8 @@ class Outcomes:
         low, high = np.maximum(np.floor(mean - reach), least), np.minimum(mean + reach, most) // 1
         tails = 1.0 * (low > least) + (high < most)
         self._drop(self.parent, tails * self.cut * np.exp(-_MARGIN))
-        if (high - low + 1).sum() * (self.values[0].size + 8) > _MOST_REALS or high.max() > 2e9:
-            raise TooLarge(f"{_MOST_REALS // (self.values[0].size + 8):,} outcomes of one draw")
+        if (high - low + 1).sum() * (self.values[0].size + 8) > MAX_DRAW_VALUES or high.max() > 2e9:
+            raise TooLarge(f"{MAX_DRAW_VALUES // (self.values[0].size + 8):,} outcomes of one draw")
         sizes = (high - low + 1).astype(np.int64)
         self._firsts = np.cumsum(sizes) - sizes
         branch = np.repeat(np.arange(len(sizes)), sizes)

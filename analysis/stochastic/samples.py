@@ -14,9 +14,7 @@ from ecogen.agents.population import Population
 from ecogen.base import checks
 from ecogen.base.checks import Integers, Reals
 from ecogen.base.errors import EcogenError, LimitError, unknown
-from ecogen.base.limits import check_memory
-
-MAX_LINKAGE_LOCI = 3000
+from ecogen.base.limits import MAX_LINKAGE_LOCI, check_memory
 
 _CHUNK = 2_000_000  # allele copies in hand at once
 

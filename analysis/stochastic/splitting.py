@@ -248,7 +248,7 @@ def rare_risk(
     scale = checks.number("scale", scale, POSITIVE)
     limits.check_memory(48.0 * paths * repeats * (model.axes.size + 3), "The paths", "Use fewer.")
     splitter = _Splitter(model, target, steps, scale, seed, score)
-    splitter.threads = checks.whole("threads", threads, 1, 1024)
+    splitter.threads = checks.whole("threads", threads, 1, limits.MAX_THREADS)
     with reporting(progress, model.name) as report:
         levels = splitter.pilot(paths)
         shares = splitter.shares(levels, paths, repeats, report)

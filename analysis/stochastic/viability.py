@@ -193,7 +193,10 @@ def minimum_viable_scale(
     if smallest >= largest:
         raise EcogenError(f"scales is {scales!r}, but must be a smaller scale, then a larger one.")
     most = math.ceil(500 / target) if replicates is None else replicates
-    most, threads = checks.whole("replicates", most, 1, 10**9), checks.whole("threads", threads, 1)
+    most, threads = (
+        checks.whole("replicates", most, 1, limits.MAX_STEPS),
+        checks.whole("threads", threads, 1, limits.MAX_THREADS),
+    )
     engines: list[str] = []
     with reporting(progress, model.name) as report:
 

@@ -120,7 +120,7 @@ def command(
     from ecogen.commands import outputs
     from ecogen.commands.summary import print_summary, summarise
     from ecogen.resolve import resolve
-    from ecogen.runs.files import load
+    from ecogen.runs.files import check_table_fits, load
     from ecogen.runs.simulate import ENGINES, resume, simulate
 
     outs, inputs, saved = out or [], list[object]([founders, samples]), None
@@ -154,6 +154,10 @@ def command(
     how: dict[str, Any] = {"threads": 1 if threads is None else threads, "progress": True}
     how |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every if checkpoint else None}
     if saved is None:
+        members = 1 if asked["engine"] == "meanfield" else asked["replicates"]
+        times = 1 - -asked["steps"] // checks.whole("every", asked["every"], 1)
+        for path in outs:
+            check_table_fits(path, asked["model"], members * times)
         keep = bool(checkpoint) or outputs.needs_individuals(outs)
         run = _finish(partial(simulate, **asked, **how, keep_individuals=keep), outs, checkpoint)
     elif saved.complete and asked["steps"] in (None, saved.steps):

@@ -1,5 +1,6 @@
 """What `ecogen run` prints: how a run began and how it ended."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,22 @@ def _losses(times: Any) -> dict[str, Any]:
     return {"lost": when.size, "median_step_if_lost": np.median(when) if when.size else None}
 
 
+def _ends(run: Run) -> Run:
+    """The first and last records alone, so that a summary copies nothing large."""
+    whole, ends = run._outcome, [0, -1]
+    outcome = replace(
+        whole,
+        census=whole.census[:, ends],
+        tallies=np.stack([whole.tallies[:, 0], whole.tallies[:, 1:].sum(1)], axis=1),
+        copies=None if whole.copies is None else whole.copies[:, ends],
+    )
+    return replace(run, _times=run._times[ends], _outcome=outcome)
+
+
 def summarise(run: Run) -> dict[str, Any]:
     """Means over the replicates of a complete run; `low` to `high` holds 95% of them at the end."""
-    model, ends = run.model, {"time": [0, -1]}
-    density = run.density.isel(ends)
+    model, run = run.model, _ends(run)
+    density = run.density
     out: dict[str, Any] = {
         "model": model.name,
         **{name: getattr(run, name) for name in ("engine", "steps", "scale", "every", "seed")},
@@ -53,13 +66,13 @@ def summarise(run: Run) -> dict[str, Any]:
             heads = margin.sum(-1)
             mean = margin @ np.array(model.coords[dim], float) / np.where(heads > 0, heads, np.nan)
             out["mean_phenotype"] = _change(mean)
-    frequency, lost = run.allele_frequency.isel(ends), run.lost.values
+    frequency, lost = run.allele_frequency, run.lost.values
     focal = np.isin(frequency["locus"], [model.genome.names[k] for k in model.genome.focal])
     for k in np.flatnonzero(focal):
         row = _change(frequency.values[..., k]) | _losses(lost[:, k])
         out["alleles"][str(frequency["allele"].values[k])] = row
     if focal.size:
-        out["heterozygosity"] = _change(run.heterozygosity.isel(ends).values.mean(-1))
+        out["heterozygosity"] = _change(run.heterozygosity.values.mean(-1))
     if (catch := run.catch.sum(["time", *model.dims]).values).any():
         out["catch"] = float(catch.mean())
     return out

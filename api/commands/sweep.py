@@ -1,5 +1,6 @@
 """`ecogen sweep`: run a model over a grid or a table of parameter values."""
 
+import math
 import re
 import warnings
 from fractions import Fraction
@@ -18,11 +19,15 @@ _SHOWN_DENSITIES = 6
 _SHOWN_FAILURES = 20
 
 
-def _span(text: str) -> list[Any]:
-    """Evenly spaced values, worked out exactly so that 0:1:11 holds 0.3 itself."""
+def _span(text: str, others: int) -> list[Any]:
+    """Evenly spaced values, worked out exactly so that 0:1:11 holds 0.3 itself.
+
+    `others` is the number of points that the sweep has without them.
+    """
     from ecogen.base import checks
+    from ecogen.base.limits import MAX_SWEEP_POINTS
     from ecogen.base.toml import parse_value
-    from ecogen.runs.sweep_points import MAX_POINTS
+    from ecogen.runs.sweep_points import check_points
 
     parts = [parse_value(part) for part in text.split(":")]
     logarithmic = len(parts) == 4 and str(parts.pop()).lower() == "log"
@@ -30,12 +35,15 @@ def _span(text: str) -> list[Any]:
         raise EcogenError("Write a range as FROM:TO:COUNT or FROM:TO:COUNT:log.")
     allowed = checks.POSITIVE if logarithmic else checks.FINITE
     low, high = checks.number("FROM", parts[0], allowed), checks.number("TO", parts[1], allowed)
-    gaps = checks.whole("COUNT, the number of values,", parts[2], 2, MAX_POINTS) - 1
+    gaps = checks.whole("COUNT, the number of values,", parts[2], 2, MAX_SWEEP_POINTS) - 1
+    check_points(others * (gaps + 1))
     if logarithmic:
         values = [float(f"{low * (high / low) ** (k / gaps):.12g}") for k in range(gaps + 1)]
     else:
         first, last = Fraction(str(low)), Fraction(str(high))
-        values = [float(first + (last - first) * k / gaps) for k in range(gaps + 1)]
+        a, b = first.numerator * last.denominator, last.numerator * first.denominator
+        divisor = first.denominator * last.denominator * gaps
+        values = [(a * (gaps - k) + b * k) / divisor for k in range(gaps + 1)]
     whole = all(value.is_integer() and abs(value) < 2**53 for value in values)
     return [int(value) for value in values] if whole else values
 
@@ -52,7 +60,7 @@ def _grid(options: list[str]) -> dict[str, list[Any]]:
             if name in grid:
                 raise EcogenError(f"{name} is varied twice. Keep one.")
             if ":" in text and not re.search(r"[\[{\"']", text):
-                grid[name] = _span(text)
+                grid[name] = _span(text, math.prod(map(len, grid.values())))
             else:
                 grid[name] = parse_value(f"[{text}]")
         except EcogenError as error:

@@ -9,6 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO
 from urllib.parse import unquote
@@ -65,6 +66,8 @@ class Calls:
         if not path.is_file() or not os.access(path, os.R_OK):
             yield from read_text(path).split("\n")  # a pipe, or else it names the fault
             return
+        most = limits.MAX_FILE_BYTES  # of a line, or of a file that must be decoded whole
+        long = f"passes the limit of {most / 2**20:g} MB"
         try:
             with path.open("rb") as raw:
                 zipped = raw.peek(2)[:2] == b"\x1f\x8b"
@@ -74,11 +77,19 @@ class Calls:
                     raise EcogenError(f"{path} is a BCF file. Convert it with `bcftools view`.")
                 if head.startswith(b"#") and b"\0" not in head:
                     # Latin-1 keeps every byte, and the few fields that we use are decoded alone.
-                    for number, line in enumerate(io.TextIOWrapper(stream, "latin-1"), 1):
+                    read = partial(io.TextIOWrapper(stream, "latin-1").readline, most + 1)
+                    for number, line in enumerate(iter(read, ""), 1):
+                        if len(line) > most:
+                            raise LimitError(f"{path}, line {number}, {long}. Keep fewer samples.")
                         plain = (line.isascii() and "\0" not in line) or line.startswith("##")
                         yield line if plain else self._decoded(number, line)
+                elif len(data := stream.read(most + 1)) <= most:
+                    yield from decode(data, self.source).split("\n")
                 else:
-                    yield from decode(stream.read(), self.source).split("\n")
+                    raise LimitError(
+                        f"{path} {long} for a file that does not begin as a plain VCF file does. "
+                        "Check that it is one, and save it as UTF-8 without a byte-order mark."
+                    )
         except (OSError, EOFError, zlib.error) as error:
             raise EcogenError(f"{path} is damaged or cut off ({error}). Copy it again.") from None
 

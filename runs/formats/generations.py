@@ -9,9 +9,8 @@ import numpy as np
 
 from ecogen.base.checks import Integers, Reals
 from ecogen.base.errors import EcogenError, LimitError
+from ecogen.base.limits import MAX_SIZE_CHANGES
 from ecogen.lifecycle.rates import Rate, Schedule, Table
-
-MAX_CHANGES = 200_000  # generations in which some deme grows or shrinks
 
 
 class Generations:
@@ -131,9 +130,9 @@ class Generations:
             for _, epoch in self.epochs
             if epoch.size_function != "constant"
         ]
-        if max((high - low for low, high in growth), default=0) > MAX_CHANGES:
+        if max((high - low for low, high in growth), default=0) > MAX_SIZE_CHANGES:
             raise LimitError(
-                f"A deme changes size over more than {MAX_CHANGES:,} generations, the limit. "
+                f"A deme changes size over more than {MAX_SIZE_CHANGES:,} generations, the limit. "
                 "Use rescale."
             )
         each = np.unique(np.concatenate([marks, *(np.arange(*span) for span in growth)]))

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from ecogen.agents.population import Population
 from ecogen.base import checks
 from ecogen.base.errors import EcogenError
+from ecogen.base.limits import MAX_POSITION
 from ecogen.base.release import RELEASE
 from ecogen.base.writing import atomic, check_output, write_csv
 from ecogen.genetics.genome import Genome
 from ecogen.runs.formats.calls import MARK, NAMES
 
-MAX_POSITION = 2**31 - 1  # VCF's own
 _FAR = 4.0  # morgans that stand for free recombination: the fraction is 0.4998
 _BLOCK = 60_000  # bytes; a BGZF block must stay under 64 KiB even if it does not shrink
 _BASES = re.compile(r"[ACGTN]+")
