@@ -208,3 +208,33 @@ FRAME = pd.DataFrame(np.eye(2), index=["b", "a"])
 def test_what_would_be_misread_is_refused(make, message):
     with pytest.raises(EcogenError, match=message):
         make()
+
+
+AXES = ["niche", "lineage", "genotype", "sex", "age"]
+EVERY_AXIS = {
+    "world": eg.Niches(2),
+    "genome": LOCUS,
+    "sexes": True,
+    "ages": 2,
+    "lineages": ["u", "v"],
+}
+
+
+@pytest.mark.parametrize("along", AXES[1:])
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_a_load_with_every_setting(along, everywhere):
+    random, kept = np.random.default_rng(0).random, AXES.index(along)
+    start, weights = random((2, 2, 2, 3, 2, 2))
+    matrix = random((*start.shape, start.shape[kept]))
+    rivals = (start * weights).sum(axis=tuple({1, 2, 3, 4} - {kept}))
+    felt = np.einsum("plgsac,pc->plgsa", matrix, rivals + everywhere * rivals[::-1])
+    load = eg.Load(
+        eg.Table(weights, AXES),
+        along=along,
+        matrix=eg.Table(matrix, [*AXES, "competitor"]),
+        everywhere=everywhere,
+        of="census",
+    )
+    stages = [eg.Survive(0.5), eg.Survive(eg.BevertonHolt(load=load)), eg.Age(plus_group=True)]
+    found = after(eg.Model(stages, start, **EVERY_AXIS))[..., 1]
+    np.testing.assert_allclose(found, (0.5 * start / (1 + felt)).sum(axis=-1), rtol=1e-12)

@@ -1,6 +1,6 @@
 """What finite populations of the published models do, against separate plain simulations.
 
-Each expected figure was measured with a literal NumPy implementation; its number of runs is given.
+Each expected figure was measured with a literal NumPy implementation, whose error is allowed for.
 """
 
 import numpy as np
@@ -99,3 +99,20 @@ def test_the_lattice_fills_with_groups(engine):
     model = catalogue.lattice(crowding="stops_births", initial=0.025)
     alive = 20 * last(model, 100, engine, 20, 6).total.values[:, -1]
     assert abs(alive.mean() - 434_000) < critical() * 1700 * np.sqrt(1 + 1 / 6)
+
+
+def test_an_oscillating_stock_is_lost_when_small():
+    """The expected shares are taken to rest on 100 runs."""
+    types = stock((0.1122, 0.6), (1.1222, 0.5), (1.2046, 0.4), r=29)
+    model = catalogue.age_genetics(**types, gamma=-0.0015)
+    small, large = (last(model, 500, "counts", scale, 200) for scale in (100, 1000))
+    assert_share(small.extinct.notnull().sum(), 200, 0.21, 100)
+    assert_share(small.lost.isnull().all("allele").sum(), 200, 0, 100)
+    assert_share(large.lost.isnull().all("allele").sum(), 200, 1, 100)
+
+
+@pytest.mark.parametrize(("scale", "share"), [(500, 0.986), (1000, 0.569), (2000, 0.031)])
+def test_immigration_swamps_a_cycling_resident(scale, share):
+    model = catalogue.peripheral(r=3, K=[0.8, 1], immigration=0.1, initial=[0.1, 0.5])
+    lost = last(model, 300, "counts", scale, 5000).lost.sel(allele="resident")
+    assert_share(lost.notnull().sum(), 5000, share, 5000)
