@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ecogen.base import checks
 from ecogen.base.checks import NON_NEGATIVE, Reals
 from ecogen.base.errors import EcogenError, unknown
+from ecogen.base.limits import MAX_AGES
 from ecogen.base.parts import Part, expect
 from ecogen.genetics.genome import Genome
 from ecogen.genetics.inheritance import impossible_males
@@ -75,7 +76,7 @@ class Model(Part):
             lineages=checks.names("lineages", self.lineages),
             lineage_axis=str(self.lineage_axis),
             sexes=checks.flag("sexes", self.sexes),
-            ages=None if self.ages is None else checks.whole("ages", self.ages, 1, 100_000),
+            ages=None if self.ages is None else checks.whole("ages", self.ages, 1, MAX_AGES),
             founding=checks.choice("founding", self.founding, ("nearest", "balanced", "poisson")),
             name=str(self.name),
         )

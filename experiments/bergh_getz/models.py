@@ -7,6 +7,7 @@ import numpy as np
 from ecogen.base import checks
 from ecogen.base.checks import FINITE, NON_NEGATIVE, PROBABILITY, Range, Reals
 from ecogen.base.errors import EcogenError
+from ecogen.base.limits import MAX_AGES
 from ecogen.base.parts import expect
 from ecogen.experiments.registry import at_start, each, length, published
 from ecogen.genetics.genome import Genome, Locus
@@ -30,7 +31,7 @@ def deriso_schedule(
         ages: Where the schedule is cut off; the error shrinks like max(s, rho s)^ages.
     """
     rho, s = checks.number("rho", rho, NON_NEGATIVE), checks.number("s", s, PROBABILITY)
-    ages = checks.whole("ages", ages, 1, 100_000)
+    ages = checks.whole("ages", ages, 1, MAX_AGES)
     r, tau = checks.number("r", r, NON_NEGATIVE), checks.whole("tau", tau, 1, ages)
     if max(s, rho * s) >= 1:
         raise EcogenError(f"s is {s:g} and rho * s is {rho * s:g}, but both must be below 1.")
