@@ -60,6 +60,7 @@ def test_that_scan_finds_them(source):
         "analyze peripheral --out {}.png",
         "sweep peripheral --vary immigration=0,1 --workers 1 --out {}",
         "sweep peripheral --vary immigration=0,1 --workers 1 --out fine --table {}.csv",
+        "reproduce --quick --out {}",
     ],
 )
 def test_a_bad_output_is_found_before_the_work(line, tmp_path, monkeypatch):
