@@ -178,11 +178,7 @@ def _conserved() -> Finding:
 def _decoupled() -> Finding:
     """At gamma = 0.5 and 0.6, over 90% as many sets of groups mate apart as there are groups. At
     0.7 under 10% do."""
-    # A group's thin rim mates too, so every occupied cell counts.
-    seen = [
-        analysis.pattern(model, (state > 1e-3).any(-1, keepdims=True) * np.ones(4))
-        for model, state in map(mixing, (5, 6, 7))
-    ]
+    seen = [analysis.pattern(*mixing(radius)) for radius in (5, 6, 7)]
     apart = [(each.pools or 0) / (len(each.groups) or np.nan) for each in seen]
     told = ", ".join(f"{each.pools} among {len(each.groups)}" for each in seen)
     return Finding(min(apart[:2]) > 0.9 and apart[2] < 0.1, f"The sets number {told}.")
