@@ -19,6 +19,8 @@ RABBITS = {"dominance": "C>cch>ch>c"}
 CLASSICS = [
     ("Aa", "Aa", {}, {"A_": 3, "aa": 1}),
     ("AaBb", "AaBb", {}, {"A_B_": 9, "A_bb": 3, "aaB_": 3, "aabb": 1}),
+    ("IIAa", "iiAa", {}, {"I_A_": 3, "I_aa": 1}),
+    ("IAIBbb", "iibb", {}, {"type A bb": 1, "type B bb": 1}),
     ("YyRr", "yyrr", {}, {"Y_R_": 1, "Y_rr": 1, "yyR_": 1, "yyrr": 1}),
     ("AaBb", "AaBb", {"epistasis": "complementary"}, {"A_B_": 9, "aa or bb": 7}),
     ("CcPp", "CcPp", {"phenotypes": {"C_P_": "purple", "*": "white"}}, {"purple": 9, "white": 7}),
@@ -121,6 +123,8 @@ def test_test_and_back_crosses():
     assert backcross("XaY", "XAXA").name == "XAXa x XaY"
     with pytest.raises(eg.EcogenError, match="true-breeding"):
         backcross("Aa", "aa")
+    with pytest.raises(eg.EcogenError, match="no recessive"):
+        cross_with_tester("CR/CW")
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ ABSENT = ""
 # One allele for each locus. A Y-bearing strand is ABSENT at the loci of the X.
 Strand: TypeAlias = tuple[str, ...]
 
-_ALLELE = r"I\^?[ABO](?![ab])|[A-WYZa-wyz](?:\^[A-Za-z0-9+]|\d+|\+)?"
+_ALLELE = r"I\^?[ABO]|[A-WYZa-wyz](?:\^[A-Za-z0-9+]|\d+|\+)?"
 _NAME = r"[A-WYZa-wyz]\^?[A-Za-z0-9+]*"
 _SEX = re.compile(r"X\^?([^XY/]*)/?(?:X\^?([^XY/]*)|(Y))$")
 _HELP = "Write two alleles for each locus, as in AaBb, AB/ab (linked), IA/i, XAXa or XAY."
@@ -50,6 +50,8 @@ def _chromosomes(word: str, linkage: bool) -> list[list[tuple[str, str]]] | None
         if named and locus_of(first) == locus_of(second):
             return [[(first.replace("^", ""), second.replace("^", ""))]]
         return [pairs] if (pairs := _linked(first, second)) else None
+    if re.fullmatch(r"(?i)(?:([a-wyz])\1)+", word):  # so that IIAA is not read as a blood group
+        return [[pair] for pair in zip(word[::2], word[1::2], strict=True)]
     alleles = _alleles(word) or []
     pairs = list(zip(alleles[::2], alleles[1::2], strict=False))
     if pairs and len(alleles) % 2 == 0 and all(locus_of(a) == locus_of(b) for a, b in pairs):

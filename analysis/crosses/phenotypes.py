@@ -170,4 +170,8 @@ class Expression:
         last = max(reversed(self.alleles[k]), key=ranks.__getitem__)
         if ">" in self.kinds[k]:
             return max(reversed(ranks), key=ranks.__getitem__)
-        return last if ranks[last] else locus.lower()
+        if ranks[last]:
+            return last
+        if not set(ranks) <= {locus, locus.lower(), f"{locus.lower()}+", *_ABO}:
+            raise EcogenError(f"Locus {locus} has no recessive allele. Give the mate's genotype.")
+        return locus.lower()
