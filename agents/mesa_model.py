@@ -88,7 +88,10 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         agent_class: type[Any] = Individual,
         **kwargs: Any,
     ) -> None:
-        self.seed = _seed(kwargs.pop("seed", None), rng)
+        seed, scenario = kwargs.pop("seed", None), kwargs.pop("scenario", None)
+        if scenario is not None and seed is None and rng is None:
+            rng = scenario.rng
+        self.seed = _seed(seed, rng)
         self.replicate = checks.whole("replicate", replicate, 0, limits.MAX_STEPS)
         self.scale = checks.number("scale", scale, POSITIVE)
         made = model(**kwargs) if callable(model) else model
@@ -105,6 +108,8 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         self._arriving: tuple[int, int, Integers, tuple[int, int]] | None = None
         self._changed, self._outsiders, self.generation = False, 0, 0
         super().__init__(rng=self.seed + (self.replicate << 64))
+        if scenario is not None:  # Mesa 3.5's SolaraViz passes one at each reset
+            self.scenario = scenario
         self._parents = np.zeros((0, 2), np.int64)
         self._take(self._run(None))
         self.datacollector = self._collector = mesa.DataCollector(self._reporters())

@@ -328,6 +328,13 @@ def test_a_copy_goes_on_alike(duplicate):
     assert len(twin.grid.agents) == len(model.agents)
 
 
+def test_a_scenario_is_kept_and_gives_its_seed():
+    scenarios = pytest.importorskip("mesa.experimental.scenarios", reason="New in Mesa 3.5.")
+    scenario = scenarios.Scenario(rng=7, price=2)
+    model = eg.MesaModel(eg.catalogue.wright_fisher, scale=5, scenario=scenario)
+    assert (model.seed, model.scenario.price) == (7, 2)
+
+
 def test_a_dropped_model_is_freed():
     model = eg.MesaModel(still(), scale=1, seed=1)
     assert model.agents
