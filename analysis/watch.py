@@ -87,7 +87,7 @@ class Watch:
     def extend(self, replicates: int, report: Progress | None = None) -> None:
         """Run on until there are so many."""
         what = f"The times of {len(self.events)} events in {replicates:,} replicates"
-        check_memory(64.0 * len(self.events) * replicates, what, "Name fewer events.")
+        check_memory(64.0 * len(self.events) * replicates, what, "Run fewer, or name fewer events.")
         while self.replicates < replicates:
             numbers = np.arange(self.replicates, min(self.replicates + self._batch, replicates))
 

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import reprlib
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -45,7 +46,7 @@ class Part(metaclass=_Checked):
             Part.kinds[cls.kind] = cls
 
     def _set(self, **values: object) -> None:
-        """Store checked values; for `__post_init__` alone."""
+        """Store checked values; only while the part is being made."""
         self.__dict__.update(values)
 
     def equals_number(self, number: float) -> bool:
@@ -64,15 +65,19 @@ class Part(metaclass=_Checked):
         """A copy with some settings changed, checked again."""
         return type(self)(**{**self.settings(), **changes})
 
-    def walk(self, kind: type[P]) -> Iterator[P]:
-        """This part and all inside it that are of one kind."""
-        if isinstance(self, kind):
-            yield self
+    @cached_property
+    def _inside(self) -> list["Part"]:
+        found: list[Part] = []
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             for item in value if isinstance(value, tuple) else (value,):
                 if isinstance(item, Part):
-                    yield from item.walk(kind)
+                    found += [item, *item._inside]
+        return found
+
+    def walk(self, kind: type[P]) -> Iterator[P]:
+        """This part and all inside it that are of one kind."""
+        return (part for part in (self, *self._inside) if isinstance(part, kind))
 
     def transform(self, change: Callable[["Part"], "Part"]) -> Self:
         """A copy in which `change` has been applied to every part inside, outermost first."""

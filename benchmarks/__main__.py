@@ -14,8 +14,6 @@ import ecogen as eg
 from benchmarks import plain
 from benchmarks.measure import installed, median_seconds, ours, theirs
 from benchmarks.workloads import WORKLOADS
-from ecogen.lifecycle.environment import Varied
-from ecogen.meanfield.maps import Map
 from ecogen.plots import style
 
 REPEATS = 5
@@ -58,8 +56,7 @@ def meanfield(_: argparse.Namespace) -> None:
         return eg.simulate(model, steps, engine="meanfield").density.values[0]
 
     def diagram() -> np.ndarray:
-        model = eg.catalogue.peripheral(r=Varied(r))
-        return Map(model).orbit(np.tile(model.initial, (len(r), 1)), range(1901, 2001))
+        return eg.analysis.orbit_diagram(eg.catalogue.peripheral, {"r": r}, keep=100).total.values
 
     for name, target, own, other, settled in [
         (

@@ -49,10 +49,10 @@ def lattice(n: Reals, steps: int) -> Reals:
 
 def orbit_diagram(r: Reals, steps: int, kept: int) -> Reals:
     one, other = np.full(len(r), 0.5), np.full(len(r), 0.5)
-    states = np.empty((kept, 2, len(r)))
+    states = np.empty((kept, len(r)))
     for t in range(steps):
         total = one + other
         one, other = one * np.exp(r * (1 - total)) + 0.05, other * np.exp(r * (1 - total / 2))
         if t >= steps - kept:
-            states[t - steps + kept] = one, other
-    return np.moveaxis(states, -1, 0)
+            states[t - steps + kept] = one + other
+    return states.T

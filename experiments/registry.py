@@ -30,7 +30,7 @@ class Entry:
     def summary(self) -> str:
         return (inspect.getdoc(self.build) or "").splitlines()[0]
 
-    @property
+    @functools.cached_property
     def defaults(self) -> dict[str, Any]:
         return {name: p.default for name, p in inspect.signature(self.build).parameters.items()}
 
@@ -59,7 +59,9 @@ def published(
                 for key, value in (defaults | given).items()
                 if key != "initial"
             }
-            return function(*args, **given).replace(name=name, parameters=parameters)
+            model = function(*args, **given)
+            model._set(name=name, parameters=parameters)  # nobody else has it yet
+            return model
 
         run = {"steps": steps, "scale": scale, "replicates": replicates}
         ENTRIES[name] = Entry(build, source, run)

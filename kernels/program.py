@@ -4,6 +4,8 @@ A table is an integer array of row numbers, so NumPy's slicing and broadcasting 
 at no cost to the run. Results may share rows with their operands; only `assign` overwrites.
 """
 
+import math
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -24,13 +26,16 @@ Complaint: TypeAlias = Callable[[float, str], Exception]
 
 ZERO: Rows = np.array(0)
 ONE: Rows = np.array(1)
-_FOLDED: dict[Op, np.ufunc] = {Op.MULTIPLY: np.multiply, Op.ADD: np.add, Op.SUBTRACT: np.subtract}
+_FOLDED = {Op.MULTIPLY: operator.mul, Op.ADD: operator.add, Op.SUBTRACT: operator.sub}
 _FEWER = "Use fewer places, classes or ages."
 
 
 def columns(*tables: Rows) -> Rows:
     """The tables broadcast together, with one line for each element."""
-    return np.stack(np.broadcast_arrays(*tables), axis=-1).reshape(-1, len(tables))
+    out = np.empty((*np.broadcast(ZERO, *tables).shape, len(tables)), np.int64)
+    for k, table in enumerate(tables):
+        out[..., k] = table
+    return out.reshape(-1, len(tables))
 
 
 class Program:
@@ -40,7 +45,7 @@ class Program:
         self.places = places
         self.size = 2
         self.operations: list[Any] = []
-        self.constants: list[tuple[Rows, Reals]] = [(ONE, np.ones(1))]
+        self._by_place: list[tuple[Rows, Reals]] = []
         self.resets: list[int] = []
         self.callbacks: dict[int, tuple[Callback, tuple[Rows, ...], Rows]] = {}
         self.complaints: dict[int, Complaint] = {}
@@ -53,7 +58,7 @@ class Program:
 
     def fresh(self, *shape: int) -> Rows:
         """New rows, consecutive in memory."""
-        count = int(np.prod(shape, dtype=float))
+        count = math.prod(shape)
         check_memory(8.0 * (self.size + count) * self.places, "The model's tables", _FEWER)
         self.size += count
         return np.arange(self.size - count, self.size).reshape(shape)
@@ -61,18 +66,23 @@ class Program:
     def scratch(self, reals: int) -> Rows:
         return self.fresh(-(-reals // self.places))[:1]
 
+    def _scalar(self, value: float) -> int:
+        if value not in self._scalars:
+            self._scalars[value], self._numbers[self.size] = self.size, value
+            self.size += 1
+        return self._scalars[value]
+
     def constant(self, values: ArrayLike) -> Rows:
         """A table that is the same in every place."""
         values = np.asarray(values, dtype=float)
-        distinct, which = np.unique(values, return_inverse=True)
-        new = [value for value in distinct.tolist() if value not in self._scalars]
-        if new:
-            rows = self.fresh(len(new))
-            self._scalars.update(zip(new, rows.tolist(), strict=True))
-            self._numbers.update(zip(rows.tolist(), new, strict=True))
-            self.constants.append((rows, np.array(new)[:, None]))
-        found = np.array([self._scalars[value] for value in distinct.tolist()])
-        return np.array(found[which]).reshape(values.shape)
+        rows = [self._scalar(value) for value in values.ravel().tolist()]
+        return np.array(rows, np.int64).reshape(values.shape)
+
+    @property
+    def constants(self) -> list[tuple[Rows, Reals]]:
+        """Rows, and the values that they start with, by place or for all."""
+        values = np.array(list(self._numbers.values()))
+        return [(np.array(list(self._numbers)), values[:, None]), *self._by_place]
 
     def is_number(self, row: int) -> bool:
         """Whether a row holds one constant in every place."""
@@ -88,7 +98,7 @@ class Program:
         out = self.constant(np.where(varies, 0.0, values[..., 0]))
         if varies.any():
             rows = out[varies] = self.fresh(int(varies.sum()))
-            self.constants.append((rows, values[varies]))
+            self._by_place.append((rows, values[varies]))
         return out
 
     def record(self, layout: Layout, **values: Any) -> Any:
@@ -114,41 +124,32 @@ class Program:
         return self._results[key]
 
     def apply(self, kind: Op, a: Rows, b: Rows = ZERO, c: Rows = ZERO) -> Rows:
-        """An element-by-element operation; products and sums with 0 or 1 cost nothing."""
-        a, b, c = np.broadcast_arrays(a, b, c)
+        """An element-by-element operation. What can be worked out now costs the run nothing."""
 
         def make() -> Rows:
-            out = np.full(a.shape, -1)
-            if kind == Op.MULTIPLY:
-                out = np.select([(a == 0) | (b == 0), a == 1, b == 1], [ZERO, b, a], out)
-            elif kind == Op.ADD:
-                out = np.select([a == 0, b == 0], [b, a], out)
-            elif kind == Op.SUBTRACT:
-                out = np.select([b == 0, (a == 1) & (b == 1)], [a, ZERO], out)
-            elif kind in (Op.SHARE, Op.POSITIVE):
-                out = np.where(a == 0, ZERO, out)
-            todo = out < 0
-            if todo.any():
-                operands = columns(a[todo], b[todo], c[todo])
-                distinct, which = np.unique(operands, axis=0, return_inverse=True)
-                rows = self._work_out(kind, distinct)
-                out[todo] = rows[which.ravel()]
-            return out
+            shape = np.broadcast(a, b, c).shape
+            operands = list(map(tuple, columns(a, b, c).tolist()))
+            found = {each: self._shortcut(kind, *each[:2]) for each in dict.fromkeys(operands)}
+            if later := [each for each, row in found.items() if row is None]:
+                rows = self.fresh(len(later))
+                found.update(zip(later, rows.tolist(), strict=True))
+                self.emit(kind, size=len(rows), rows=np.column_stack([rows, later]))
+            return np.array([found[each] for each in operands], np.int64).reshape(shape)
 
         return self.remember((kind, a, b, c), make)
 
-    def _work_out(self, kind: Op, operands: Rows) -> Rows:
-        """Arithmetic on constants is done now; the rest is left to the run."""
-        values = np.full(len(operands), np.nan)
-        if kind in _FOLDED and len(operands) <= 1000:
-            with np.errstate(all="ignore"):
-                values = _FOLDED[kind](self.numbers(operands[:, 0]), self.numbers(operands[:, 1]))
-        later = ~np.isfinite(values)
-        out = self.constant(np.where(later, 0.0, values))
-        if later.any():
-            rows = out[later] = self.fresh(int(later.sum()))
-            self.emit(kind, size=len(rows), rows=np.column_stack([rows, operands[later]]))
-        return out
+    def _shortcut(self, kind: Op, a: int, b: int) -> int | None:
+        """The row that already holds the result, if the operands are constants, 0 or 1."""
+        if kind in _FOLDED and a in self._numbers and b in self._numbers:
+            if math.isfinite(value := _FOLDED[kind](self._numbers[a], self._numbers[b])):
+                return self._scalar(value)
+        elif kind == Op.MULTIPLY and min(a, b) <= 1:
+            return a * b
+        elif (kind == Op.ADD and min(a, b) == 0) or (kind == Op.SUBTRACT and b == 0):
+            return a + b
+        elif kind in (Op.SHARE, Op.POSITIVE) and a == 0:
+            return 0
+        return None
 
     def multiply(self, first: Rows, *others: Rows) -> Rows:
         for other in others:
@@ -226,11 +227,15 @@ class Program:
         shape = np.broadcast_shapes(a.shape, b.shape)[:-1]
         count = int(np.prod(shape))
         check_terms(count * len(owner), "A table of the model", _FEWER)
-        order = np.argsort(owner, kind="stable")
-        terms = columns(a[..., order], b[..., order])
-        owners = (size * np.arange(count)[:, None] + owner[order]).ravel()
-        out = self._sums(Op.PRODUCTS, count * size, owners, terms, np.ones(len(owners)))
-        return out.reshape(*shape, size)
+
+        def make() -> Rows:
+            order = np.argsort(owner, kind="stable")
+            terms = columns(a[..., order], b[..., order])
+            owners = (size * np.arange(count)[:, None] + owner[order]).ravel()
+            out = self._sums(Op.PRODUCTS, count * size, owners, terms, np.ones(len(owners)))
+            return out.reshape(*shape, size)
+
+        return self.remember((Op.PRODUCTS, a, b, owner, size), make)
 
     def each(self, kind: Op, table: Rows, *others: Rows, **fields: Any) -> Rows:
         """An operation on each element that is not always zero, with a result row for each."""

@@ -35,6 +35,7 @@ class Job:
     start: int = 0
     states: Reals | None = None  # [member, *state] head counts, in place of the model's start
     individuals: Any = None  # or, for that engine, each member's individuals
+    picks: Integers | None = None  # which of a `Varied` rate's values each member has
     bare: bool = False  # record the census only
     lost: Integers | None = None  # carried over from the run so far
     tallies: Reals | None = None  # likewise, towards the first record
@@ -165,8 +166,9 @@ class Engine:
             raise EcogenError("This start has a lineage that the model's `initial` lacks. Add it.")
 
     def _record(self, job: Job, outcome: Outcome, keep: list[Any]) -> Any:
-        members, varied = len(job.replicates), self.cycle.varied
-        if any(np.size(each.values) != members for each in varied):
+        members, picks = len(job.replicates), slice(None) if job.picks is None else job.picks
+        varied = [np.asarray(each.values)[picks] for each in self.cycle.varied]
+        if any(len(values) != members for values in varied):
             raise EcogenError(f"Each varied parameter needs {members} values, one for each start.")
         states = None
         if job.states is not None:
@@ -181,7 +183,7 @@ class Engine:
             times=np.append(job.times, -1).astype(np.int64),
             records=len(job.times),
             states=0 if states is None else states,
-            varied=np.array([each.values for each in varied], float),
+            varied=np.array(varied, float),
             members=members,
             census=outcome.census,
             tallies=0 if job.bare else outcome.tallies,

@@ -8,6 +8,7 @@ from typing import Any
 
 from ecogen.base import checks
 from ecogen.base.errors import EcogenError, unknown
+from ecogen.base.limits import MAX_AGES
 from ecogen.base.parts import Part, expect
 from ecogen.base.toml import Document, Keys, parse_toml
 from ecogen.genetics.genome import Genome
@@ -278,7 +279,7 @@ class Decoder:
             checks.names("lineages", given.get("lineages", ())),
             str(given.get("lineage_axis", "lineage")),
             checks.flag("sexes", given.get("sexes", False)),
-            checks.whole("ages", given["ages"], 1, 100_000) if "ages" in given else None,
+            checks.whole("ages", given["ages"], 1, MAX_AGES) if "ages" in given else None,
         )
         loci = [genome.names[locus] for locus in genome.focal]
         self.dims = tuple(axes.labels)

@@ -1,7 +1,5 @@
 """A model's deterministic map as a function on arrays, for analysis."""
 
-import copy
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +7,6 @@ from ecogen.base import checks
 from ecogen.base.checks import NON_NEGATIVE, Integers, Reals
 from ecogen.base.errors import EcogenError
 from ecogen.lifecycle.engine import Engine, Job
-from ecogen.lifecycle.environment import Varied
 from ecogen.lifecycle.model import Model
 from ecogen.meanfield.cycles import MapCycle
 
@@ -42,17 +39,6 @@ class Map:
             bare=True,
         )
 
-    def _engine_for(self, members: Integers) -> Engine:
-        """The same program, with some of the values of its `Varied` rates."""
-        if not self._engine.cycle.varied:
-            return self._engine
-        engine = copy.copy(self._engine)
-        engine.cycle = copy.copy(engine.cycle)
-        # The engine only iterates over these. As keys, two with the same values would merge.
-        chosen = [Varied(np.asarray(v.values)[members]) for v in engine.cycle.varied]
-        engine.cycle.varied = chosen  # type: ignore[assignment]
-        return engine
-
     def attempt(
         self, batch: Reals, times: Integers, start: int, members: Integers, catch: bool = False
     ) -> tuple[Reals, dict[int, EcogenError]]:
@@ -67,8 +53,8 @@ class Map:
         while waiting:
             rows = waiting.pop()
             job = self._job(batch[rows], times, start, 0)
-            job.bare = not catch
-            outcome = self._engine_for(members[rows]).run(job)
+            job.bare, job.picks = not catch, members[rows]
+            outcome = self._engine.run(job)
             records = outcome.census
             if catch:
                 records = outcome.tallies[..., 2:].reshape(records.shape)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecogen.base import checks
+from ecogen.base import checks, limits
 from ecogen.base.checks import Integers, Reals
 from ecogen.base.errors import EcogenError
 from ecogen.lifecycle.engine import Outcome
@@ -81,6 +81,13 @@ class Run:
         """The heads that the engine held for each unit of density."""
         return 1.0 if self.engine == "meanfield" else self.scale
 
+    @property
+    def _to_copy(self) -> Reals:
+        """The census, if there is room for an array of its size."""
+        census = self._outcome.census
+        limits.check_memory(census.nbytes, "A copy of the records", "Record less with `every`.")
+        return census
+
     @cached_property
     def _unrecorded(self) -> Any:
         census = self._outcome.census
@@ -98,8 +105,7 @@ class Run:
     @cached_property
     def density(self) -> xr.DataArray:
         """Counts / scale, with the state axes."""
-        census = self._outcome.census
-        values = census if self.engine == "meanfield" else census / self.scale
+        values = self._outcome.census if self.engine == "meanfield" else self._to_copy / self.scale
         return self._label("density", values, "time", *self.model.dims)
 
     def _heads(self, values: Reals) -> Any:
@@ -110,7 +116,7 @@ class Run:
     @cached_property
     def counts(self) -> xr.DataArray:
         """Individuals by class and place. For the map, density times scale."""
-        return self._label("count", self._heads(self._outcome.census), "time", *self.model.dims)
+        return self._label("count", self._heads(self._to_copy), "time", *self.model.dims)
 
     @cached_property
     def total(self) -> xr.DataArray:
@@ -135,7 +141,7 @@ class Run:
     @property
     def catch(self) -> xr.DataArray:
         """The harvest since the previous record, as density times weight, with the state axes."""
-        shape, taken = self._outcome.census.shape, self._tally(slice(2, None))
+        shape, taken = self._to_copy.shape, self._tally(slice(2, None))
         values = taken.reshape(shape) / self._per_unit if taken.size else 0 * self._outcome.census
         return self._label("catch", values, "time", *self.model.dims)
 
@@ -158,7 +164,7 @@ class Run:
         return np.flatnonzero(every | np.isin(genome.allele_loci, genome.focal))
 
     def _by_genotype_and_sex(self) -> Reals:
-        axes, census = self.model.axes, self._outcome.census
+        axes, census = self.model.axes, self._to_copy
         return np.asarray(census.reshape(*census.shape[:2], axes.places, *axes.classes).sum((3, 6)))
 
     def _focal_copies(self) -> Reals:
@@ -266,6 +272,7 @@ class Run:
     def to_frame(self, quantity: str = "density") -> pd.DataFrame:
         """A tidy table of any array above, one row for each value. Densities come with counts."""
         array: xr.DataArray = getattr(self, checks.choice("quantity", quantity, _QUANTITIES))
+        limits.check_table(array.size, array.ndim)
         frame = array.to_dataframe().reset_index()
         if array.name == "density":
             frame["count"] = self.counts.to_numpy().ravel()

@@ -144,3 +144,10 @@ class TestLimits:
     def test_too_many_genotypes_points_to_neutral_loci(self):
         with pytest.raises(eg.LimitError, match="neutral"):
             eg.Genome([eg.Locus("A", count=40)])
+
+    def test_too_large_a_table_points_to_every(self, monkeypatch):
+        done = run(steps=2000, replicates=1000, engine="counts", seed=1)
+        monkeypatch.setattr(limits, "free_memory", lambda: 10**7)
+        for ask in (done.to_frame, lambda: done.counts):
+            with pytest.raises(eg.LimitError, match="every"):
+                ask()

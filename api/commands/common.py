@@ -39,7 +39,9 @@ def whole(text: str | int) -> int:
     """The parser of a whole-number option; 1e3 counts as one."""
     try:
         value = Decimal(text)
-        if value == value.to_integral_value() and value.is_finite() and value.adjusted() < 100:
+        if value == value.to_integral_value() and value.is_finite():
+            if value.adjusted() >= 100:
+                raise typer.BadParameter(f"{text} is far too large.")
             return int(value)
     except InvalidOperation:
         pass

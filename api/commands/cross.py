@@ -115,7 +115,7 @@ def command(
     """Work out a Mendelian cross: gametes, Punnett square, exact ratios and a sampled litter."""
     from ecogen.analysis import crosses
     from ecogen.analysis.crosses.cross import cross
-    from ecogen.base.writing import write_csv
+    from ecogen.base.writing import check_output, write_csv
 
     fractions = [_fraction(text) for text in _split(recombination)]
     given: dict[str, Any] = {
@@ -129,6 +129,8 @@ def command(
     parents = genotypes or []
     if litter is None and (seed is not None or out):
         raise EcogenError("--seed and --out are for a litter. Add --litter N.")
+    if out:
+        check_output(out)
     if hardy_weinberg:
         if options or test or back or observed or litter is not None:
             raise EcogenError("--hardy-weinberg takes only counts and --json.")
