@@ -36,11 +36,12 @@ class Cycle(ABC):
     engine: ClassVar[str]
     finite: ClassVar[bool] = True  # whether heads are whole individuals
     ceiling: ClassVar[float] = limits.MAX_COUNT
+    program_type: ClassVar[type[Program]] = Program
 
     def __init__(self, model: "Model", scale: float, *, whole: bool = True) -> None:
         """`whole` rounds capacities to whole individuals."""
         self.model, self.axes, self.scale, self.whole = model, model.axes, scale, whole
-        self.program = Program(self.axes.places)
+        self.program = self.program_type(self.axes.places)
         self.census, self.nursery = self.cohort_rows(self.axes.classes[3]), self.cohort_rows(1)
         self.smoother = Smoother(self.program, model.world)
         self.tallies: dict[str, Rows] = {}

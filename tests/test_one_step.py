@@ -1,5 +1,6 @@
 """The one-step test accepts the catalogue, rejects wrong variants, and rarely cries wolf."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -86,7 +87,8 @@ def test_a_wrong_radius_is_rejected(engine, wrong):
     assert check(*models, engine=engine, scale=10, steps=120, replicates=1).verdict == "disagree"
 
 
-def test_an_error_that_cancels_in_every_sum_is_rejected():
+def test_an_error_that_cancels_in_every_sum_is_rejected(monkeypatch):
+    monkeypatch.undo()  # it needs the budget that users get
     ring = eg.Patches.stepping_stones(200, ring=True)
     stages = [[eg.Reproduce(eg.Ricker(1, r=2.5), cloning=1), eg.Move(m)] for m in (0.1, 0.12)]
     found = check(*(eg.Model(each, 0.5, world=ring) for each in stages), scale=50, engine="counts")
@@ -164,7 +166,7 @@ def test_a_flood_of_immigrants_keeps_to_the_budget():
 def test_a_run_that_its_engine_did_not_make_is_rejected():
     run = eg.simulate(catalogue.competition(), 50, engine="counts", replicates=10, seed=1)
     other = eg.simulate(catalogue.competition(growth=[2, 2.2]), 50, replicates=10, seed=1)
-    run.density[:] = other.density
+    run = dataclasses.replace(run, _outcome=other._outcome)
     assert "own steps" in one_step(run).worst
 
 

@@ -67,12 +67,11 @@ class _Traced(Program):
 
 class _HaltingCycle(CountsCycle):
     program: _Traced
+    program_type = _Traced
 
     def __init__(self, model: Model, scale: float, purpose: str, smooth: bool) -> None:
         super().__init__(model, scale)
-        traced = _Traced(self.axes.places)
-        traced.fresh(self.program.size - traced.size)
-        self.program, self.purpose, self.smooth_numbers = traced, purpose, smooth
+        self.purpose, self.smooth_numbers = purpose, smooth
         self.draws: dict[int, Draw] = {}
 
     def refuse(self, reason: str, engine: str = "individuals") -> EngineError:
