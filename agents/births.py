@@ -1,17 +1,28 @@
 """The kernel that turns a table of broods into individuals, a block at a time."""
 
 from ecogen.agents import heredity
-from ecogen.agents.heredity import genome_at
+from ecogen.agents.heredity import MAX_BLOCK, genome_at
 from ecogen.agents.mates import CANDIDATES_SIZE, another, candidates_at, from_pool
 from ecogen.agents.neighbours import find_runs, from_around, from_runs, runs_scratch
 from ecogen.agents.store import BORN, BORN_WORDS, cohort, has_room, share_of
 from ecogen.kernels.inputs import last_at_most
 from ecogen.kernels.machine import row
-from ecogen.kernels.native import Layout, Pointer, Record, inline, ints, kernel, longs, reals, stack
+from ecogen.kernels.native import (
+    LINE,
+    Layout,
+    Pointer,
+    Record,
+    inline,
+    ints,
+    kernel,
+    longs,
+    reals,
+    skip,
+    stack,
+)
 from ecogen.kernels.streams import below, fold, open_stream, uniform, word
 
 FOUNDED, COPIED, CLONED, SELFED, CROSSED = range(5)
-MAX_BLOCK = 512
 _RETRIES = 16
 
 # `size` consecutive rows from `table` hold the young by birth place. For each row, `classes` is
@@ -49,6 +60,66 @@ def plan(machine: Record, store: Record, broods: Record) -> bool:
     return True
 
 
+@inline
+def _on_grid(
+    machine: Record,
+    store: Record,
+    broods: Record,
+    r: int,
+    place: int,
+    pairs: Pointer,
+    size: int,
+    stream: Pointer,
+) -> None:
+    step = 1 if broods.mode == CROSSED else 2
+    if broods.even:
+        y, runs = int((place + 0.5) / broods.even), runs_scratch(0)
+        count = find_runs(store, broods.bands, y, place - y * broods.even, runs)
+        for j in range(0, 2 * size, step):
+            pairs[j] = pairs[j | 1] = from_runs(runs, count, stream)
+        return
+    for j in range(0, 2 * size, step):
+        entry = longs(broods.fathers if j & 1 else broods.mothers)[r]
+        pool = candidates_at(broods.candidates + entry * CANDIDATES_SIZE)
+        bucket = from_around(machine, pool, broods.bands, place, stream)
+        position = ints(store.first)[bucket] + below(stream, ints(store.count)[bucket])
+        pairs[j] = pairs[j | 1] = position
+
+
+@inline
+def _in_pool(
+    machine: Record,
+    store: Record,
+    broods: Record,
+    r: int,
+    place: int,
+    pairs: Pointer,
+    size: int,
+    stream: Pointer,
+) -> None:
+    places, home = machine.places, longs(broods.sources)[r]
+    home = home if home >= 0 else place
+    bucket = longs(broods.mothers)[r] * places + home
+    start, count = ints(store.first)[bucket], ints(store.count)[bucket]
+    for i in range(size):
+        pairs[2 * i] = pairs[2 * i + 1] = start + below(stream, count)
+    for i in range(size if broods.weighted else 0):
+        pairs[2 * i] = last_at_most(reals(store.running), start, start + count, uniform(stream))
+    if broods.mode != CROSSED or broods.monogamy:
+        return
+    entry = longs(broods.fathers)[r]
+    pool = candidates_at(broods.candidates + entry * CANDIDATES_SIZE)
+    table = entry * places + (0 if pool.common else home)
+    from_pool(store, table, pairs, size, stream)
+    for i in range(size if broods.exclusive else 0):
+        for _ in range(_RETRIES):
+            if pairs[2 * i + 1] != pairs[2 * i]:
+                break
+            from_pool(store, table, skip(pairs, 2 * i), 1, stream)
+        if pairs[2 * i + 1] == pairs[2 * i]:
+            pairs[2 * i + 1] = another(machine, store, pool, home, pairs[2 * i], word(stream))
+
+
 @kernel
 def _choose(
     machine: Record,
@@ -60,63 +131,26 @@ def _choose(
     slots: Pointer,
     key: int,
 ) -> None:
-    """Each child's slot so far, and its parents."""
+    """Each child's slot so far, and its parents: first as positions in `order`, then as rows."""
     ends, places, stream = longs(store.brood_ends), machine.places, open_stream(key)
-    order, starts, counts = ints(store.order), ints(store.first), ints(store.count)
     cell = last_at_most(ends, 0, broods.size * places, first)
-    r, mode, done = cell // places, broods.mode, 0
-    place, runs = cell - r * places, runs_scratch(0)
+    r, bred, done = cell // places, broods.mode != FOUNDED, 0
+    place = cell - r * places
     while done < size:
         end = min(ends[cell + 1] - first, size)
-        slot = longs(broods.classes)[r] * places + place
-        for i in range(done, end):
-            slots[i] = slot
-        if end > done and mode != FOUNDED:
-            hers, his = longs(broods.mothers)[r], longs(broods.fathers)[r]
-            pool = candidates_at(broods.candidates + his * CANDIDATES_SIZE)
-            if broods.even:
-                y = int((place + 0.5) / broods.even)
-                count = find_runs(store, broods.bands, y, place - y * broods.even, runs)
-                for j in range(2 * done, 2 * end, 1 if mode == CROSSED else 2):
-                    pairs[j] = pairs[j | 1] = from_runs(runs, count, stream)
-            elif broods.bands:
-                mothers = candidates_at(broods.candidates + hers * CANDIDATES_SIZE)
-                for j in range(2 * done, 2 * end, 1 if mode == CROSSED else 2):
-                    bucket = from_around(
-                        machine, pool if j & 1 else mothers, broods.bands, place, stream
-                    )
-                    pairs[j] = pairs[j | 1] = starts[bucket] + below(stream, counts[bucket])
-            else:
-                home = longs(broods.sources)[r] if longs(broods.sources)[r] >= 0 else place
-                start, count = starts[hers * places + home], counts[hers * places + home]
-                for i in range(done, end):
-                    pairs[2 * i] = pairs[2 * i + 1] = start + below(stream, count)
-                for i in range(done, end if broods.weighted else done):
-                    u = uniform(stream)
-                    pairs[2 * i] = last_at_most(reals(store.running), start, start + count, u)
-                if mode == CROSSED and not broods.monogamy:
-                    table = his * places + (0 if pool.common else home)
-                    at, n = 8 * longs(store.pool_first)[table], longs(store.pool_size)[table]
-                    cutoffs, own, other = (
-                        reals(store.cutoffs + at),
-                        longs(store.own + at),
-                        longs(store.other + at),
-                    )
-                    for i in range(done, end):
-                        pairs[2 * i + 1] = from_pool(stream, cutoffs, own, other, n)
-                    for i in range(done, end if broods.exclusive else done):
-                        for _ in range(_RETRIES):
-                            if pairs[2 * i + 1] != pairs[2 * i]:
-                                break
-                            pairs[2 * i + 1] = from_pool(stream, cutoffs, own, other, n)
-                        if pairs[2 * i + 1] == pairs[2 * i]:
-                            pairs[2 * i + 1] = another(
-                                machine, store, pool, home, pairs[2 * i], word(stream)
-                            )
+        if end > done:
+            slot, brood = longs(broods.classes)[r] * places + place, skip(pairs, 2 * done)
+            for i in range(done, end):
+                slots[i] = slot
+            if broods.bands:
+                _on_grid(machine, store, broods, r, place, brood, end - done, stream)
+            elif bred:
+                _in_pool(machine, store, broods, r, place, brood, end - done, stream)
         done, cell, place = end, cell + 1, place + 1
         if place == places:
             r, place = r + 1, 0
-    for j in range(2 * size if mode != FOUNDED else 0):
+    order = ints(store.order)
+    for j in range(0, 2 * size if bred else 0, 1 if broods.mode >= SELFED else 2):
         pairs[j] = order[pairs[j]]
     for i in range(size if broods.monogamy else 0):
         pairs[2 * i + 1] = ints(store.mates)[pairs[2 * i]]
@@ -144,6 +178,7 @@ def birth(machine: Record, store: Record, broods: Record, key: int, part: int) -
     target, parents = cohort(store, broods.target), cohort(store, broods.parents).rows
     total, stride = longs(store.brood_ends)[broods.size * machine.places], store.stride
     blocks, length = (total + genome.block - 1) // genome.block, genome.ploidy * genome.words
+    masks = store.masks + 8 * part * (genome.block * length + LINE)
     for block in range(share_of(store, blocks, part), share_of(store, blocks, part + 1)):
         first, keys = block * genome.block, open_stream(fold(key, block))
         size, at = min(genome.block, total - first), target.size - total + first
@@ -152,7 +187,7 @@ def birth(machine: Record, store: Record, broods: Record, key: int, part: int) -
         if mode == FOUNDED:
             heredity.found(genome, rows, slots, size, word(keys))
         elif mode >= SELFED:
-            heredity.meiosis(genome, rows, parents, pairs, size, word(keys))
+            heredity.meiosis(genome, rows, parents, pairs, size, masks, word(keys))
         elif length <= 4:
             for w in range(length):
                 for i in range(size):

@@ -17,15 +17,21 @@ from ecogen.kernels.native import (
     LINE,
     Pointer,
     Record,
+    bits_as_real,
     inline,
     ints,
     kernel,
     longs,
     move_bytes,
+    real_as_bits,
     reals,
+    stack,
 )
 from ecogen.kernels.spatial import routes_at
 from ecogen.kernels.streams import fold, open_stream, uniform, unit
+
+_BATCH = 512
+_lots = stack(_BATCH)
 
 
 @inline
@@ -90,13 +96,18 @@ def sort(store: Record, action: Record, part: int) -> None:
 @inline
 def _thin(group: Record, stride: int, chance: Pointer, key: int, first: int, end: int) -> int:
     """Everyone is copied down, and the next copy overwrites the dead: no branch to mispredict."""
-    slots, rows, kept = ints(group.slots), longs(group.rows), first
-    for i in range(first, end):
-        slot = slots[i]
-        slots[kept] = slot
-        for w in range(stride):
-            rows[kept * stride + w] = rows[i * stride + w]
-        kept += unit(fold(key, i)) < chance[slot]
+    slots, rows, kept, lots = ints(group.slots), longs(group.rows), first, _lots(0)
+    for start in range(first, end, _BATCH):
+        size = min(_BATCH, end - start)
+        for k in range(size):  # the draws vectorise in a loop of their own
+            lots[k] = real_as_bits(unit(fold(key, start + k)))
+        for k in range(size):
+            lots[k] = bits_as_real(lots[k]) < chance[slots[start + k]]
+        for k in range(size):
+            slots[kept] = slots[start + k]
+            for w in range(stride):
+                rows[kept * stride + w] = rows[(start + k) * stride + w]
+            kept += lots[k]
     return kept
 
 

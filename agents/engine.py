@@ -117,6 +117,7 @@ class _Team(Worker):
             ends=private(parts),
             first=private(2 * cells, np.int32),
             count=private(2 * cells, np.int32),
+            masks=private(parts * (int(cycle.genome["block"]) * self.stride + LINE)),
             brood_ends=private(cycle.brood_rows * places + 1),
             pool_first=private(cycle.pools * places),
             pool_size=private(cycle.pools * places),

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from ecogen.agents.alleles import TALLY
-from ecogen.agents.births import MAX_BLOCK
 from ecogen.agents.fitness import SELECTION
-from ecogen.agents.heredity import GENOME
+from ecogen.agents.heredity import GENOME, MAX_BLOCK
 from ecogen.base.checks import Integers, Reals
 from ecogen.genetics.genome import Genome
 from ecogen.genetics.packing import Packing

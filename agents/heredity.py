@@ -6,17 +6,29 @@ from ecogen.kernels.native import (
     Layout,
     Pointer,
     Record,
+    bits_as_real,
     count_ones,
     inline,
     ints,
     kernel,
     longs,
     prefetch,
+    real_as_bits,
     reals,
     shift_down,
+    stack,
 )
 from ecogen.kernels.samplers import poisson
-from ecogen.kernels.streams import below, open_stream, rest_of, scale_word, uniform, unit, word
+from ecogen.kernels.streams import (
+    below,
+    fill,
+    open_stream,
+    rest_of,
+    scale_word,
+    uniform,
+    unit,
+    word,
+)
 
 # Lists of loci (focal, trait, mutable, listed) hold locus numbers, which index `bits`, `masks`,
 # `alleles`, `allele_firsts`, `x_linked` and `laws`. Fields that end in `_words` are haplotypes of
@@ -31,7 +43,9 @@ GENOME = Layout(
     "crossovers mutation environment",
 )
 genome_at = GENOME.at
-_AHEAD = 16  # parents whose genomes are on their way from memory
+MAX_BLOCK = 512  # children made together
+_AHEAD = 96  # words of parents' haplotypes that are on their way from memory
+_draws = stack(2 * MAX_BLOCK)
 
 
 @inline
@@ -104,42 +118,48 @@ def found(genome: Record, rows: int, slots: Pointer, size: int, key: int) -> Non
 
 
 @inline
-def _strands(genome: Record, rows: int, size: int, words: int, key: int) -> None:
-    """Fill each gamete with a mask that flips, up to the end of its word, at every switch."""
-    stream, shift, stride, out = open_stream(key), genome.ploidy - 1, genome.stride, longs(rows)
-    half, sure, gametes = longs(genome.half_words), longs(genome.sure_words), size << shift
+def _switches(genome: Record, masks: Pointer, gametes: int, words: int, key: int) -> None:
+    """For each gamete, a mask that flips at every change of strand, up to the end of its word."""
+    stream, draws = open_stream(key), _draws(0)
+    half, sure = longs(genome.half_words), longs(genome.sure_words)
     for j in range(gametes):
-        gamete = longs(rows + 8 * ((j >> shift) * stride + (j & shift) * words))
         for w in range(words):
-            gamete[w] = sure[w]
+            masks[j * words + w] = sure[w]
     for w in range(words):
         coins = half[w]
         for j in range(gametes if coins else 0):
             mask = word(stream) & coins
             for doubling in range(6):
                 mask ^= mask << (1 << doubling)
-            out[(j >> shift) * stride + (j & shift) * words + w] ^= mask
+            draws[j] = mask
+        for j in range(gametes if coins else 0):
+            masks[j * words + w] ^= draws[j]
     # Crossovers are a Poisson process over all the block's gametes together.
     gaps, cutoffs = genome.gaps, reals(genome.gap_cutoffs)
     bits, others = longs(genome.gap_bits), longs(genome.gap_others)
-    for _ in range(int(poisson(open_stream(word(stream)), genome.crossovers * gametes))):
-        draw = word(stream)
-        j, gap = scale_word(draw, gametes), below(stream, gaps)
-        near, far = bits[gap], others[gap]
-        bit = near if unit(rest_of(draw, gametes)) < cutoffs[gap] else far
-        out[(j >> shift) * stride + (j & shift) * words + (bit >> 6)] ^= -1 << (bit & 63)
+    left, spots = int(poisson(open_stream(word(stream)), genome.crossovers * gametes)), _draws(0)
+    while left > 0:
+        size = min(left, MAX_BLOCK)
+        for k in range(size):
+            draw = word(stream)
+            spots[k], draws[k] = scale_word(draw, gametes) * words, below(stream, gaps)
+            draws[MAX_BLOCK + k] = real_as_bits(unit(rest_of(draw, gametes)))
+        for k in range(size):
+            gap = draws[k]
+            near, far = bits[gap], others[gap]
+            draws[k] = near if bits_as_real(draws[MAX_BLOCK + k]) < cutoffs[gap] else far
+        for k in range(size):
+            masks[spots[k] + (draws[k] >> 6)] ^= -1 << (draws[k] & 63)
+        left -= size
+    for j in range(gametes):
+        for w in range(1, words):
+            masks[j * words + w] ^= masks[j * words + w - 1] >> 63
 
 
 @inline
-def _gamete(out: Pointer, a: Pointer, b: Pointer, words: int, free: bool, stream: Pointer) -> None:
-    strand = 0
-    for w in range(words):
-        if free:
-            mask = word(stream)
-        else:
-            mask = out[w] ^ strand
-            strand = mask >> 63
-        out[w] = a[w] ^ ((a[w] ^ b[w]) & mask)
+def _fetch(address: int, words: int) -> None:
+    for w in range(0, min(words, 32), 8):
+        prefetch(address + 8 * w)
 
 
 @inline
@@ -150,42 +170,51 @@ def _meioses(
     pairs: Pointer,
     size: int,
     words: int,
-    free: bool,
+    scratch: int,
     key: int,
 ) -> None:
-    stream, step, last = open_stream(key), 8 * genome.stride, 2 * size - 1
-    if not free:
-        _strands(genome, rows, size, words, word(stream))
-    if genome.ploidy == 1:
-        for i in range(size):
-            for j in range(2 * i, 2 * i + 2):
-                _fetch(parents + step * pairs[min(j + _AHEAD, last)], words)
-            a, b = longs(parents + step * pairs[2 * i]), longs(parents + step * pairs[2 * i + 1])
-            _gamete(longs(rows + step * i), a, b, words, free, stream)
+    stream, step, masks, ploidy = open_stream(key), 8 * genome.stride, longs(scratch), genome.ploidy
+    ahead, last = 1 + _AHEAD // max(words, 2), 2 * size - 1
+    for j in range(min(ahead, last)):
+        _fetch(parents + step * pairs[j], ploidy * words)
+    if genome.free:
+        fill(stream, masks, size * ploidy * words)
     else:
-        for j in range(2 * size):
-            _fetch(parents + step * pairs[min(j + _AHEAD, last)], 2 * words)
-            out, parent = rows + step * (j >> 1) + 8 * words * (j & 1), parents + step * pairs[j]
-            _gamete(longs(out), longs(parent), longs(parent + 8 * words), words, free, stream)
-
-
-@inline
-def _fetch(address: int, words: int) -> None:
-    for w in range(0, min(words, 32), 8):
-        prefetch(address + 8 * w)
+        _switches(genome, masks, size * ploidy, words, word(stream))
+    for i in range(size):
+        out, mine = longs(rows + step * i), longs(scratch + 8 * i * ploidy * words)
+        mother, father = (
+            longs(parents + step * pairs[2 * i]),
+            longs(parents + step * pairs[2 * i + 1]),
+        )
+        later = min(2 * i + ahead, last - 1)
+        _fetch(parents + step * pairs[later], 2 * words)
+        _fetch(parents + step * pairs[later + 1], 2 * words)
+        if ploidy == 1:
+            for w in range(words):
+                out[w] = mother[w] ^ ((mother[w] ^ father[w]) & mine[w])
+        else:
+            for w in range(words):
+                egg = mother[w] ^ ((mother[w] ^ mother[words + w]) & mine[w])
+                out[words + w] = father[w] ^ ((father[w] ^ father[words + w]) & mine[words + w])
+                out[w] = egg
 
 
 @kernel
-def meiosis(genome: Record, rows: int, parents: int, pairs: Pointer, size: int, key: int) -> None:
-    """Each child from its (mother, father) in `pairs`. Haploid parents are the two strands."""
-    words, free = genome.words, genome.free != 0
+def meiosis(
+    genome: Record, rows: int, parents: int, pairs: Pointer, size: int, scratch: int, key: int
+) -> None:
+    """Each child from its (mother, father) in `pairs`. Haploid parents are the two strands.
+
+    `scratch` has room for the block's genomes.
+    """
     # Constant widths let the compiler unroll the short genomes.
-    if words == 1:
-        _meioses(genome, rows, parents, pairs, size, 1, free, key)
-    elif words == 2:
-        _meioses(genome, rows, parents, pairs, size, 2, free, key)
+    if genome.words == 1:
+        _meioses(genome, rows, parents, pairs, size, 1, scratch, key)
+    elif genome.words == 2:
+        _meioses(genome, rows, parents, pairs, size, 2, scratch, key)
     else:
-        _meioses(genome, rows, parents, pairs, size, words, free, key)
+        _meioses(genome, rows, parents, pairs, size, genome.words, scratch, key)
 
 
 @kernel

@@ -1,7 +1,20 @@
 """Kernels that sort adults into mating pools and draw parents from them."""
 
+from ecogen.agents.heredity import MAX_BLOCK
 from ecogen.kernels.machine import row
-from ecogen.kernels.native import Layout, Pointer, Record, inline, ints, kernel, longs, reals
+from ecogen.kernels.native import (
+    Layout,
+    Pointer,
+    Record,
+    bits_as_real,
+    inline,
+    ints,
+    kernel,
+    longs,
+    real_as_bits,
+    reals,
+    stack,
+)
 from ecogen.kernels.streams import below, open_stream, rest_of, scale_word, uniform, unit, word
 
 # Candidates for a parent: `size` classes, each with a row of buckets and a row that holds the
@@ -15,6 +28,7 @@ POOLS = Layout("size candidates paired")
 
 candidates_at, pools_at = CANDIDATES.at, POOLS.at
 CANDIDATES_SIZE = CANDIDATES.size
+_draws = stack(3 * MAX_BLOCK)
 
 
 @kernel
@@ -119,13 +133,29 @@ def fathers(machine: Record, store: Record, pools: Record) -> None:
 
 
 @inline
-def from_pool(stream: Pointer, cutoffs: Pointer, own: Pointer, other: Pointer, size: int) -> int:
-    """A position in `order`, from one alias table."""
-    draw = word(stream)
-    entry = scale_word(draw, size)
-    near, far = own[entry], other[entry]
-    bucket = near if unit(rest_of(draw, size)) < cutoffs[entry] else far
-    return int((bucket >> 32) + below(stream, bucket & 0xFFFFFFFF))
+def from_pool(store: Record, table: int, pairs: Pointer, size: int, stream: Pointer) -> None:
+    """The father of each pair, as a position in `order`, from one alias table.
+
+    The first and last loops vectorise; only the look-ups between them do not.
+    """
+    at, entries, draws = (
+        8 * longs(store.pool_first)[table],
+        longs(store.pool_size)[table],
+        _draws(0),
+    )
+    cutoffs, own, other = reals(store.cutoffs + at), longs(store.own + at), longs(store.other + at)
+    for i in range(size):
+        draw = word(stream)
+        draws[i], draws[2 * MAX_BLOCK + i] = scale_word(draw, entries), word(stream)
+        draws[MAX_BLOCK + i] = real_as_bits(unit(rest_of(draw, entries)))
+    for i in range(size):
+        entry = draws[i]
+        near, far = own[entry], other[entry]
+        draws[i] = near if bits_as_real(draws[MAX_BLOCK + i]) < cutoffs[entry] else far
+    for i in range(size):
+        draws[i] = (draws[i] >> 32) + scale_word(draws[2 * MAX_BLOCK + i], draws[i])
+    for i in range(size):
+        pairs[2 * i + 1] = draws[i]
 
 
 @kernel

@@ -21,6 +21,16 @@ def find_runs(store: Record, detail: int, y: int, x: int, runs: Pointer) -> int:
     width, places = bands.width, bands.width * bands.height
     lines, taps = longs(bands.lines + 8 * y), longs(bands.tap_ends)
     periodic, count, total = longs(bands.columns)[0] >= 0, 0, 0
+    if bands.reach <= min(x, y) and x + bands.reach + 1 < width and y + bands.reach < bands.height:
+        cell, profiles = (y - bands.reach) * width + x, longs(bands.band_profiles)
+        for band in range(bands.bands):  # away from the edges
+            half = taps[profiles[band]] >> 1
+            begin = first[cell - half]
+            runs[band], runs[MAX_RUNS + band] = total, begin - total
+            total += first[cell + half + 1] - begin
+            cell += width
+        runs[bands.bands] = total
+        return int(bands.bands)
     for band in range(bands.bands):
         half, start = taps[longs(bands.band_profiles)[band]] >> 1, lines[band] * width
         low, high = x - half, x + half + 1

@@ -47,9 +47,10 @@ COHORT = Layout("size room slots rows")
 # threads' shared task come last, away from the fields that they only read.
 STORE = Layout(
     "run_tables genome stride ids cells parts cohorts tallies cursors ends order first count "
-    "mates suitors fitness running brood_ends base born_base pool_first pool_size cutoffs own "
-    "other stack copies copies_out given_ends given_slots given_rows next_ids next_id kept_ends "
-    "born_ends wanted_cohort wanted task pad0 pad1 pad2 pad3 pad4 pad5 pad6 pad7 open done resting"
+    "mates suitors fitness running masks brood_ends base born_base pool_first pool_size cutoffs "
+    "own other stack copies copies_out given_ends given_slots given_rows next_ids next_id "
+    "kept_ends born_ends wanted_cohort wanted task pad0 pad1 pad2 pad3 pad4 pad5 pad6 pad7 "
+    "open done resting"
 )
 
 # What an operation acts on. `table` is the first of consecutive rows, by class.

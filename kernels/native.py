@@ -121,6 +121,12 @@ longs = _pointer_to(types.int64, I64)
 ints = _pointer_to(types.int32, ir.IntType(32))
 
 
+@instruction(types.CPointer(types.int64), types.CPointer(types.int64), types.int64)
+def skip(builder: Any, pointer: Any, count: Any) -> Any:
+    """The pointer to a later element."""
+    return builder.gep(pointer, [count], source_etype=I64)
+
+
 def stack(size: int) -> Any:
     """An operation that gives the calling kernel `size` int64 of its own. Pass it 0."""
     return instruction(types.CPointer(types.int64), types.int64)(

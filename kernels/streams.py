@@ -8,7 +8,6 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
@@ -54,10 +53,13 @@ def word(builder: Any, stream: Any) -> Any:
 
 @instruction(types.int64, types.int64, types.int64)
 def scale_word(builder: Any, bits: Any, size: Any) -> Any:
-    """Random bits as a whole number below `size`; the bias is under size / 2^64."""
-    wide = ir.IntType(128)
-    product = builder.mul(builder.zext(bits, wide), builder.zext(size, wide))
-    return builder.trunc(builder.lshr(product, wide(64)), I64)
+    """Random bits as a whole number below `size`, which is under 2^32; the bias is size / 2^64.
+
+    It is the top of their 128-bit product, taken in halves so that loops vectorise.
+    """
+    half, size = I64(32), builder.and_(size, I64(0xFFFFFFFF))
+    low = builder.lshr(builder.mul(builder.and_(bits, I64(0xFFFFFFFF)), size), half)
+    return builder.lshr(builder.add(builder.mul(builder.lshr(bits, half), size), low), half)
 
 
 @instruction(types.int64, types.int64, types.int64)
@@ -70,6 +72,13 @@ def rest_of(builder: Any, bits: Any, size: Any) -> Any:
 def unit(bits: int) -> float:
     """Random bits as a real in [0, 1)."""
     return float(shift_down(bits, 11)) * 2.0**-53
+
+
+@inline
+def fill(stream: Pointer, out: Pointer, size: int) -> None:
+    """The stream's next words. A loop of their own vectorises, where one that uses them may not."""
+    for i in range(size):
+        out[i] = word(stream)
 
 
 @inline
