@@ -94,14 +94,18 @@ def sort(store: Record, action: Record, part: int) -> None:
 
 
 @inline
-def _thin(group: Record, stride: int, chance: Pointer, key: int, first: int, end: int) -> int:
+def _thin(
+    group: Record, stride: int, chance: Pointer, alike: int, key: int, first: int, end: int
+) -> int:
     """Everyone is copied down, and the next copy overwrites the dead: no branch to mispredict."""
     slots, rows, kept, lots = ints(group.slots), longs(group.rows), first, _lots(0)
     for start in range(first, end, _BATCH):
         size = min(_BATCH, end - start)
         for k in range(size):  # the draws vectorise in a loop of their own
             lots[k] = real_as_bits(unit(fold(key, start + k)))
-        for k in range(size):
+        for k in range(size if alike else 0):
+            lots[k] = bits_as_real(lots[k]) < chance[0]
+        for k in range(0 if alike else size):
             lots[k] = bits_as_real(lots[k]) < chance[slots[start + k]]
         for k in range(size):
             slots[kept] = slots[start + k]
@@ -122,15 +126,19 @@ def survive(machine: Record, store: Record, action: Record, key: int, part: int)
     group, chance, stride = cohort(store, action.cohort), row(machine, action.table), store.stride
     first, end = _range_start(store, action, part), _range_start(store, action, part + 1)
     if stride == 1 and not action.selection:
-        kept = _thin(group, 1, chance, key, first, end)
+        kept = _thin(group, 1, chance, action.alike, key, first, end)
     elif stride == 2 and not action.selection:
-        kept = _thin(group, 2, chance, key, first, end)
+        kept = _thin(group, 2, chance, action.alike, key, first, end)
     elif stride <= 4 and not action.selection:
-        kept = _thin(group, stride, chance, key, first, end)
+        kept = _thin(group, stride, chance, action.alike, key, first, end)
     else:
         slots, kept, size = ints(group.slots), first, 8 * stride
         for i in range(first, end):
-            own = math.exp(reals(store.fitness)[i]) if action.selection else chance[slots[i]]
+            own = (
+                math.exp(reals(store.fitness)[i])
+                if action.selection
+                else chance[0 if action.alike else slots[i]]
+            )
             if unit(fold(key, i)) < own:
                 slots[kept] = slots[i]
                 move_bytes(group.rows + kept * size, group.rows + i * size, size)

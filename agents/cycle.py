@@ -122,8 +122,11 @@ class IndividualsCycle(Cycle):
 
     def survive(self, young: bool, chance: Rows, newborn: bool = False) -> None:
         if (chance != ONE).any():
-            table = self._by_slot(young, chance)
-            self._act(Act.SURVIVE, True, table=table, newborn=newborn, **self._on(young))
+            alike = self.program.is_number(chance)
+            table = chance.item(0) if alike else self._by_slot(young, chance)
+            self._act(
+                Act.SURVIVE, True, table=table, alike=alike, newborn=newborn, **self._on(young)
+            )
             self._act(Act.CLOSE, newborn=newborn, **self._on(young))
             self._changed(young)
 
@@ -276,7 +279,7 @@ class IndividualsCycle(Cycle):
         width, span = int(self.smoother.bands(broods.kernel)["width"]), 2 * broods.kernel.reach + 1
         flat = (broods.kernel.profiles()[2] == 1).all()
         each = [broods.per_mother[mode], *([broods.siring] if mode == "crossed" else [])]
-        alike = all(np.ptp(rows) == 0 and self.program.is_number(rows.item(0)) for rows in each)
+        alike = all(self.program.is_number(rows) for rows in each)
         fits = 1 < span <= width and 2 * span < MAX_RUNS and lineages == sexes == 1
         return width if flat and alike and fits else 0
 

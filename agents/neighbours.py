@@ -1,7 +1,6 @@
 """Kernels that draw parents from around a grid cell."""
 
 from ecogen.agents.store import ADULTS, cohort
-from ecogen.kernels.inputs import last_at_most
 from ecogen.kernels.native import Pointer, Record, inline, ints, longs, reals, stack
 from ecogen.kernels.spatial import bands_at
 from ecogen.kernels.streams import below, uniform
@@ -50,8 +49,10 @@ def find_runs(store: Record, detail: int, y: int, x: int, runs: Pointer) -> int:
 @inline
 def from_runs(runs: Pointer, count: int, stream: Pointer) -> int:
     """A position in `order`."""
-    rank = below(stream, runs[count])
-    return int(rank + runs[MAX_RUNS + last_at_most(runs, 0, count, rank)])
+    rank, run = below(stream, runs[count]), 0
+    for k in range(1, count):  # counting has no branch to mispredict, as a bisection has
+        run += runs[k] <= rank
+    return int(rank + runs[MAX_RUNS + run])
 
 
 @inline

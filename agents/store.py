@@ -53,8 +53,9 @@ STORE = Layout(
     "open done resting"
 )
 
-# What an operation acts on. `table` is the first of consecutive rows, by class.
-ACTION = Layout("cohort target cells table newborn legs routes selection")
+# What an operation acts on. `table` is the first of consecutive rows, by class, or if `alike` one
+# row that holds the same number for all.
+ACTION = Layout("cohort target cells table alike newborn legs routes selection")
 
 store_at, cohort_at, action_at = STORE.at, COHORT.at, ACTION.at
 COHORT_SIZE = COHORT.size

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,9 @@ import ecogen as eg
 from benchmarks import plain
 from benchmarks.measure import installed, median_seconds, ours, theirs
 from benchmarks.workloads import WORKLOADS
+from ecogen.base.checks import Reals
 from ecogen.plots import style
+from tests.reference import heteropatry, lattice, orbit
 
 REPEATS = 5
 
@@ -49,44 +53,51 @@ def peers(options: argparse.Namespace) -> None:
 
 
 def meanfield(_: argparse.Namespace) -> None:
-    """The map beside plain NumPy."""
-    niches, grid, r = eg.catalogue.heteropatry(), eg.catalogue.lattice(), np.linspace(0.5, 4, 2000)
-
-    def trajectory(model: eg.Model, steps: int) -> np.ndarray:
-        return eg.simulate(model, steps, engine="meanfield").density.values[0]
-
-    def diagram() -> np.ndarray:
-        return eg.analysis.orbit_diagram(eg.catalogue.peripheral, {"r": r}, keep=100).total.values
-
-    for name, target, own, other, settled in [
-        (
-            "heteropatry",
-            50,
-            lambda: trajectory(niches, 100_000),
-            lambda: plain.heteropatry(niches.initial, 100_000),
-            -1,
-        ),
-        (
-            "lattice",
-            15,
-            lambda: trajectory(grid, 500),
-            lambda: plain.lattice(grid.initial, 500),
-            -1,
-        ),
-        ("orbit diagram", 1, diagram, lambda: plain.orbit_diagram(r, 2000, 100), slice(500)),
+    """The map beside a literal NumPy transcription, and beside NumPy tuned for that one model."""
+    for name, steps, target, literal, tuned in [
+        ("heteropatry", 100_000, 50, heteropatry.heteropatry, plain.heteropatry),
+        ("lattice", 500, 15, lattice.lattice, plain.lattice),
     ]:
-        mine, plainly = median_seconds(own, REPEATS), median_seconds(other, 3)
-        difference = np.abs(own()[settled] - other()[settled]).max()
-        print(
-            f"{name:14} {mine:7.3f} s against {plainly:7.3f} s, differing by {difference:.0e}: "
-            f"{plainly / mine:5.1f}x{verdict(plainly / mine, target)}"
-        )
+        model = getattr(eg.catalogue, name)()
+        own = partial(_trajectory, model, steps)
+        _beside(f"{name}, literal", own, partial(orbit, literal, model.initial, steps), target)
+        _beside(f"{name}, tuned", own, partial(tuned, model.initial, steps), None)
+    r = np.linspace(0.5, 4, 2000)
+    _beside(
+        "orbit diagram",  # its first 500 values are stable, and so can be compared
+        lambda: (
+            eg.analysis.orbit_diagram(eg.catalogue.peripheral, {"r": r}, keep=100)
+            .total[:500]
+            .values
+        ),
+        lambda: plain.orbit_diagram(r, 2000, 100)[:500],
+        1,
+    )
+
+
+def _trajectory(model: eg.Model, steps: int) -> Reals:
+    return eg.simulate(model, steps, engine="meanfield").density.values[0]
+
+
+def _beside(
+    name: str, own: Callable[[], Reals], other: Callable[[], Reals], target: float | None
+) -> None:
+    mine, theirs = median_seconds(own, REPEATS), median_seconds(other, REPEATS)
+    difference, ratio = np.abs(own()[-1] - other()[-1]).max(), theirs / mine
+    print(
+        f"{name:21} {mine:6.3f} s against {theirs:6.3f} s, differing by {difference:.0e}: "
+        f"{ratio:5.1f}x{verdict(ratio, target)}"
+    )
 
 
 def threads(_: argparse.Namespace) -> None:
     """Two threads beside one."""
     for name in ("drift", "lattice", "replicates"):
-        one, two = (ours(name, 2 * REPEATS - 1, threads=n) for n in (1, 2))
+        # Turn and turn about, so that a busy spell of the machine falls on both.
+        turns = [[ours(name, REPEATS, threads=n) for n in (1, 2)] for _ in range(3)]
+        one, two = (
+            sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*turns, strict=True)
+        )
         same = "the same" if (one.births, one.check) == (two.births, two.check) else "ANOTHER"
         ratio = one.seconds / two.seconds
         print(f"{name:11} {ratio:.2f}x, with {same} result{verdict(ratio, 1.6)}")

@@ -1,4 +1,4 @@
-"""The mean-field workloads in plain NumPy, written as a careful user would write them."""
+"""The mean-field workloads in NumPy, each tuned for its one model."""
 
 import numpy as np
 

@@ -84,9 +84,9 @@ class Program:
         values = np.array(list(self._numbers.values()))
         return [(np.array(list(self._numbers)), values[:, None]), *self._by_place]
 
-    def is_number(self, row: int) -> bool:
-        """Whether a row holds one constant in every place."""
-        return row in self._numbers
+    def is_number(self, table: Rows) -> bool:
+        """Whether the table holds one constant for every class and place."""
+        return bool(np.ptp(table) == 0) and table.item(0) in self._numbers
 
     def numbers(self, table: Rows) -> Reals:
         """The table's constants, and NaN for a row that is not one."""

@@ -19,7 +19,7 @@ from ecogen.lifecycle.cycle import Cycle
 
 Progress = Callable[[float], None]
 
-_LANE_REALS = 128  # a row this wide hides the cost of stepping through operations
+_LANE_REALS = 256  # a row this wide hides the cost of stepping through operations
 _CACHED_REALS = 100_000
 _BRIEF = 2e6  # work below this is over before anybody could interrupt it
 
