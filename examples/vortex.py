@@ -4,11 +4,13 @@ Run `python examples/vortex.py`; it prints the risks and draws vortex.png.
 """
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import ecogen as eg
-from ecogen.plots import style
 
 REPLICATES, STEPS, RESCUE, NEWCOMERS, CAPACITY = 300, 40, 4, 4, 150
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, GREY = "#E69F00", "#56B4E9", "#6E7781"
 
 # Four lethal equivalents per haploid genome: half in lethals, and half in mild alleles.
 load = eg.inbreeding_load([2, 2], s=[1, 0.1], loci=250)
@@ -64,8 +66,9 @@ def main():
         f"{NEWCOMERS} added, with residents' genes": sizes_after(early, twins),
         f"{NEWCOMERS} unrelated immigrants": sizes_after(early, lambda k, _: source[k]),
     }
-    figure, (risk, vortex, purging) = style.figure(1, 3, size=(13, 4.2))
-    colours = (style.GREY, style.VERMILION, style.ORANGE, style.BLUE)
+    figure = Figure(figsize=(13, 4.2), layout="constrained")
+    risk, vortex, purging = figure.subplots(1, 3)
+    colours = (GREY, VERMILION, ORANGE, BLUE)
     for (name, size), colour in zip(sizes.items(), colours, strict=True):
         gone = (size == 0).mean(axis=0)
         error = np.sqrt(gone * (1 - gone) / REPLICATES)
@@ -74,33 +77,33 @@ def main():
         risk.fill_between(
             range(STEPS + 1), gone - error, gone + error, color=colour, alpha=0.15, lw=0
         )
-    risk.axvline(RESCUE, color=style.GREY, ls=":", lw=1)
-    risk.text(RESCUE - 0.4, 0.58, "arrivals", color=style.GREY, rotation=90, ha="right", va="top")
+    risk.axvline(RESCUE, color=GREY, ls=":", lw=1)
+    risk.text(RESCUE - 0.4, 0.58, "arrivals", color=GREY, rotation=90, ha="right", va="top")
     risk.set_ylim(0, 0.6)
-    style.label(risk, title="Rescue is genetic", x="generation", y="share extinct (± s.e.)")
-    style.legend(risk, loc="upper right")
+    risk.set(title="Rescue is genetic", xlabel="generation", ylabel="share extinct (± s.e.)")
+    risk.legend(loc="upper right")
 
     for k in range(25):
         inbreeding = alone.pedigree(k).to_frame().groupby("time")["inbreeding"].mean()
         size = sizes["left alone"][k, inbreeding.index]
-        colour = style.VERMILION if sizes["left alone"][k, -1] == 0 else style.GREEN
+        colour = VERMILION if sizes["left alone"][k, -1] == 0 else GREEN
         vortex.plot(inbreeding, size, color=colour, lw=1, alpha=0.7)
-    vortex.plot([], color=style.VERMILION, label="died out")
-    vortex.plot([], color=style.GREEN, label="recovered")
+    vortex.plot([], color=VERMILION, label="died out")
+    vortex.plot([], color=GREEN, label="recovered")
     vortex.set_yscale("symlog", linthresh=2, linscale=0.3)
     vortex.set_yticks(ticks := [0, 2, 5, 10, 20, 50, CAPACITY], map(str, ticks))
     vortex.set_ylim(0, 1.2 * CAPACITY)
-    style.label(vortex, title="The vortex: 25 left alone", x="mean F at birth", y="adults")
-    style.legend(vortex)
+    vortex.set(title="The vortex: 25 left alone", xlabel="mean F at birth", ylabel="adults")
+    vortex.legend()
 
     harmful = alone.allele_frequency[:, :, 1::2].to_numpy().reshape(REPLICATES, STEPS + 1, 2, -1)
-    for kind, (name, colour) in enumerate([("lethal", style.PURPLE), ("mild, s = 0.1", style.SKY)]):
+    for kind, (name, colour) in enumerate([("lethal", PURPLE), ("mild, s = 0.1", SKY)]):
         shares = np.nanmean(harmful[:, :, kind], axis=(0, 2)) / load.loci[kind].shares[1]
         purging.plot(shares, color=colour, label=name)
     purging.set_ylim(0, 1.05)
-    style.label(purging, title="Purging, in those left", x="generation", y="frequency / start")
-    style.legend(purging)
-    figure.save("vortex.png")
+    purging.set(title="Purging, in those left", xlabel="generation", ylabel="frequency / start")
+    purging.legend()
+    figure.savefig("vortex.png")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, field
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -240,19 +241,30 @@ class Model(Part):
 
         return parse_model(text)
 
-    def __str__(self) -> str:
+    def _in_words(self) -> tuple[dict[str, str], list[str]]:
+        """The model's setting by heading, and its stages."""
         state = ", ".join(f"{name} ({len(labels)})" for name, labels in self.coords.items())
-        lines = [f"Model {self.name!r}", f"  World:  {self.world}"]
-        if self.genome.loci:
-            lines.append(f"  Genome: {self.genome}")
-        lines += [f"  State:  density by {state or 'nothing else'}", "  Each step:"]
-        steps = [str(stage) for stage in self.stages]
-        for number, (stage, text) in enumerate(zip(self.stages, steps, strict=True), 1):
-            if isinstance(stage, Reproduce) and not self.overlapping:
-                text += " The young replace their parents."
-            indent = {"initial_indent": f"    {number}. ", "subsequent_indent": " " * 7}
-            lines += textwrap.wrap(text, 100, **indent)  # type: ignore[arg-type]
+        genome = {"Genome": str(self.genome)} if self.genome.loci else {}
+        setting = {"World": str(self.world), **genome, "State": f"density by {state or 'nothing else'}"}
+        replaced = "" if self.overlapping else " The young replace their parents."
+        return setting, [str(s) + replaced * isinstance(s, Reproduce) for s in self.stages]
+
+    def __str__(self) -> str:
+        setting, stages = self._in_words()
+        lines = [f"Model {self.name!r}", *(f"  {k + ':':8}{v}" for k, v in setting.items())]
+        lines.append("  Each step:")
+        for number, text in enumerate(stages, 1):
+            lines += textwrap.wrap(text, 100, initial_indent=f"    {number}. ", subsequent_indent=" " * 7)
         return "\n".join([*lines, "  Then the census is taken."])
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        setting, stages = self._in_words()
+        about = "".join(f"<br><b>{key}:</b> {escape(text)}" for key, text in setting.items())
+        steps = "".join(f"<li>{escape(text)}</li>" for text in stages)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>Model</b> {escape(self.name)}{about}'
+            f"<br><b>Each step:</b><ol>{steps}</ol>Then the census is taken.</div>"
+        )

@@ -238,3 +238,10 @@ def test_a_load_with_every_setting(along, everywhere):
     stages = [eg.Survive(0.5), eg.Survive(eg.BevertonHolt(load=load)), eg.Age(plus_group=True)]
     found = after(eg.Model(stages, start, **EVERY_AXIS))[..., 1]
     np.testing.assert_allclose(found, (0.5 * start / (1 + felt)).sum(axis=-1), rtol=1e-12)
+
+
+def test_a_notebook_lists_the_stages_and_keeps_names_as_text():
+    shown = eg.catalogue.heteropatry().replace(name="<script>")._repr_html_()
+    assert shown.count("<li>") == 2
+    assert "&lt;script&gt;" in shown
+    assert "<script>" not in shown

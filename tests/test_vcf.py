@@ -4,13 +4,14 @@ import gzip
 import sys
 from pathlib import Path
 
-import cyvcf2
 import numpy as np
 import pytest
 
 import ecogen as eg
 from ecogen.runs.formats import read_vcf, write_genepop, write_vcf
 from tests.sampling import assert_share
+
+cyvcf2 = pytest.importorskip("cyvcf2", reason="It has no Windows build.")
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 VOLES, TABLE = EXAMPLES / "voles.vcf", EXAMPLES / "voles.csv"
