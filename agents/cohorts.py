@@ -82,6 +82,15 @@ def sort(store: Record, action: Record, part: int) -> None:
     slots, order, first = ints(group.slots), ints(store.order), ints(store.first)
     for cell in range(action.cells):
         cursor[cell] = first[cell]
+    if store.parts > 1 and group.size < LINE * action.cells:
+        # Small buckets share cache lines, so each part fills its own stretch of `order`.
+        low, high = share_of(store, group.size, part), share_of(store, group.size, part + 1)
+        for i in range(group.size):
+            slot = slots[i]
+            if low <= first[slot] < high:
+                order[cursor[slot]] = i
+                cursor[slot] += 1
+        return
     for earlier in range(part):
         tally = _tally(store, action.cohort, earlier)
         for cell in range(action.cells):
