@@ -45,7 +45,7 @@ def peers(options: argparse.Namespace) -> None:
         for who, row in rows.items():
             print(
                 f"  {who:8} {row.rate:9.2f} M births/s {row.births / 1e6:7.1f} M births "
-                f"{row.megabytes:6.0f} MB  check {row.check:<9.6g} {own.rate / row.rate:6.1f}x"
+                f"{row.peak:6.0f} MB  check {row.check:<9.6g} {own.rate / row.rate:6.1f}x"
             )
         if rates := [row.rate for who, row in rows.items() if who != "ecogen"]:
             ratio = own.rate / max(rates)
@@ -120,8 +120,9 @@ def scaling(options: argparse.Namespace) -> None:
                 f"({large.seconds / small.seconds:4.1f}x), {small.megabytes:5.0f} to "
                 f"{large.megabytes:5.0f} MB ({large.megabytes / max(small.megabytes, 0.1):4.1f}x)"
             )
-    each = series["individuals"][-1].megabytes / 10
-    print(f"drift holds {each:.0f} bytes an individual (at most 128 are wanted)")
+    most = series["individuals"][-1]
+    print(f"ten million individuals peak at {most.peak:.0f} MB (under 1,500 are wanted)")
+    print(f"drift holds {most.megabytes / 10:.0f} bytes an individual (at most 128 are wanted)")
     if options.plot:
         from benchmarks.figure import draw
 

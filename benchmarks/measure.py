@@ -23,7 +23,12 @@ class Measure:
     births: float
     seconds: float
     check: float
-    megabytes: float = 0.0  # the peak; for ecogen, over that of the same model at a tiny size
+    peak: float  # megabytes, of the whole process
+    idle: float = 0.0  # the same at a tiny size
+
+    @property
+    def megabytes(self) -> float:
+        return self.peak - self.idle
 
     @property
     def rate(self) -> float:
@@ -69,12 +74,11 @@ def _here(name: str, repeats: int, shape: Any, changes: dict[str, Any]) -> Measu
     eg.simulate(model, **settings | {"scale": 1, "steps": 1, "replicates": 1})
     idle = _peak_megabytes()
     run = eg.simulate(model, **settings)
-    megabytes = _peak_megabytes() - idle
+    peak = _peak_megabytes()
     births, check = float((run.births + run.immigrants).sum()), workload.check(run)
     del run
-    return Measure(
-        births, median_seconds(lambda: eg.simulate(model, **settings), repeats), check, megabytes
-    )
+    seconds = median_seconds(lambda: eg.simulate(model, **settings), repeats)
+    return Measure(births, seconds, check, peak, idle)
 
 
 def installed(simulator: str) -> bool:
