@@ -45,6 +45,7 @@ class Program:
         self.places = places
         self.size = 2
         self.operations: list[Any] = []
+        self.rows: list[Rows] = []  # each operation's
         self._by_place: list[tuple[Rows, Reals]] = []
         self.resets: list[int] = []
         self.callbacks: dict[int, tuple[Callback, tuple[Rows, ...], Rows]] = {}
@@ -107,7 +108,9 @@ class Program:
     def emit(self, kind: int, *, draws: bool = False, **fields: Any) -> Any:
         """Append an operation and return its record."""
         self.streams += draws
-        self.cost += 4 + int(np.size(fields.get("rows", 0)))
+        fields["rows"] = np.array(fields.get("rows", ZERO), np.int64, order="C", ndmin=1)
+        self.rows.append(fields["rows"])
+        self.cost += 4 + fields["rows"].size
         stream = self.streams if draws else 0
         self.operations.append(self.record(OPERATION, kind=kind, stream=stream, **fields))
         return self.operations[-1]

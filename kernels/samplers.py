@@ -9,27 +9,33 @@ import math
 
 import numpy as np
 
-from ecogen.kernels.native import Pointer, kernel
+from ecogen.kernels.native import Pointer, inline, kernel
 from ecogen.kernels.streams import uniform
 
 _INVERSION_BELOW = 10.0
-_LOG_TWO_PI = math.log(2.0 * math.pi)
+_TAU = 2.0 * math.pi
+
+
+@inline
+def _saddle(k: float, mean: float) -> float:
+    """The log of a Poisson probability times sqrt(2 pi k), for k of at least 16."""
+    inverse = 1.0 / k
+    square = inverse * inverse
+    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - square * (1 / 1680)) * square) * square) * inverse
+    v = (k - mean) / (k + mean)
+    if abs(v) >= 0.1:
+        return k - mean - k * math.log(k / mean) - stirling
+    w = v * v
+    tail = (1 / 11 + w * (1 / 13)) + w * w * (1 / 15 + w * (1 / 17))
+    series = (1 / 3 + w * (1 / 5)) + w * w * ((1 / 7 + w * (1 / 9)) + w * w * tail)
+    return (mean - k) * v - 2.0 * k * v * w * series - stirling
 
 
 @kernel
 def _log_poisson(k: float, mean: float) -> float:
     if k < 16.0:
         return k * math.log(mean) - mean - math.lgamma(k + 1.0)
-    square = 1.0 / (k * k)
-    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / k
-    v = (k - mean) / (k + mean)
-    if abs(v) < 0.02:
-        w = v * v
-        series = v * w * (1 / 3 + w * (1 / 5 + w * (1 / 7 + w / 9)))
-        deviance = (k - mean) * v + 2.0 * k * series
-    else:
-        deviance = k * math.log(k / mean) + mean - k
-    return -stirling - deviance - 0.5 * (_LOG_TWO_PI + math.log(k))
+    return _saddle(k, mean) - 0.5 * math.log(_TAU * k)
 
 
 @kernel
@@ -58,7 +64,10 @@ def poisson(stream: Pointer, mean: float) -> float:
         if k < 0.0 or (edge < 0.013 and v > edge):
             continue
         hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
-        if math.log(v * hat) <= _log_poisson(k, mean):
+        if k < 16.0:
+            if math.log(v * hat) <= _log_poisson(k, mean):
+                return k
+        elif math.log(v * hat * math.sqrt(_TAU * k)) <= _saddle(k, mean):
             return k
 
 

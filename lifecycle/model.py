@@ -245,7 +245,11 @@ class Model(Part):
         """The model's setting by heading, and its stages."""
         state = ", ".join(f"{name} ({len(labels)})" for name, labels in self.coords.items())
         genome = {"Genome": str(self.genome)} if self.genome.loci else {}
-        setting = {"World": str(self.world), **genome, "State": f"density by {state or 'nothing else'}"}
+        setting = {
+            "World": str(self.world),
+            **genome,
+            "State": f"density by {state or 'nothing else'}",
+        }
         replaced = "" if self.overlapping else " The young replace their parents."
         return setting, [str(s) + replaced * isinstance(s, Reproduce) for s in self.stages]
 
@@ -254,7 +258,9 @@ class Model(Part):
         lines = [f"Model {self.name!r}", *(f"  {k + ':':8}{v}" for k, v in setting.items())]
         lines.append("  Each step:")
         for number, text in enumerate(stages, 1):
-            lines += textwrap.wrap(text, 100, initial_indent=f"    {number}. ", subsequent_indent=" " * 7)
+            lines += textwrap.wrap(
+                text, 100, initial_indent=f"    {number}. ", subsequent_indent=" " * 7
+            )
         return "\n".join([*lines, "  Then the census is taken."])
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:

@@ -5,16 +5,25 @@ import numpy as np
 from ecogen.base.limits import MAX_DENSITY
 from ecogen.kernels.machine import Op
 from ecogen.kernels.program import ONE, ZERO, Rows, columns
+from ecogen.kernels.reuse import reuse_rows
 from ecogen.lifecycle.broods import Broods
 from ecogen.lifecycle.cycle import Cycle
 from ecogen.lifecycle.offspring import expected_young
 from ecogen.worlds.routes import Routes
+
+WIDE = 1000  # places, from which the map's tables outgrow the processor's cache
 
 
 class MapCycle(Cycle):
     """All chance enters through the five methods from `binomial` to `scatter`."""
 
     engine, finite, ceiling = "meanfield", False, MAX_DENSITY
+
+    def write(self) -> None:
+        super().write()
+        if not self.finite and self.axes.places >= WIDE:
+            outside = [self.census, self.nursery, *self.tallies.values()]
+            reuse_rows(self.program, np.concatenate([rows.ravel() for rows in outside]))
 
     def binomial(self, heads: Rows, chance: Rows) -> Rows:
         return self.program.multiply(heads, chance)

@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecogen as eg
+from ecogen.meanfield import cycles
+from tests.compositions import COMPOSITIONS
 
 ENGINES = ["meanfield", "counts", "individuals"]
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -130,3 +132,27 @@ def test_a_model_is_a_value(model):
         model.initial[...] = 1
     with pytest.raises(AttributeError):
         model.ages = 2
+
+
+def assert_reusing_rows_changes_nothing(model):
+    plain = eg.simulate(model, 4, engine="meanfield", seed=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cycles, "WIDE", 1)
+        reused = eg.simulate(model, 4, engine="meanfield", seed=1)
+    for name in ("density", "births", "immigrants", "catch"):
+        np.testing.assert_array_equal(getattr(reused, name), getattr(plain, name))
+
+
+@quick
+@given(models())
+def test_reusing_rows_changes_no_map(model):
+    assert_reusing_rows_changes_nothing(model)
+
+
+def test_reusing_rows_changes_no_known_map():
+    for model in (
+        *COMPOSITIONS.values(),
+        eg.catalogue.lattice(shape=9),
+        eg.catalogue.host_parasite(),
+    ):
+        assert_reusing_rows_changes_nothing(model)
