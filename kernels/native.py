@@ -45,8 +45,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         if not self.told:
-            self.told = True
-            print("ecogen: compiling the engine; this happens once.", file=sys.stderr, flush=True)
+            _Announcer.told = True
+            print("ecogen: compiling the engines; this happens once.", file=sys.stderr, flush=True)
 
     def on_end(self, _: object) -> None:
         pass
