@@ -52,6 +52,7 @@ def test_list_explains_every_parameter():
     models = ecogen("list", "--json").json
     assert {model["name"] for model in models} == set(eg.catalogue.__all__) - {"deriso_schedule"}
     assert all(p["meaning"] for model in models for p in model["parameters"])
+    assert "K=[1.0,2.0]  immigration=0.05" in ecogen("list").out
     text = ecogen("list", "Peripheral", "--set", "r.0=3").out
     assert "Holt (1983)" in text
     assert "r = [3, 4.0]  (default [4.0, 4.0])" in text

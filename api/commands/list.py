@@ -38,12 +38,18 @@ def _about(entry: "Entry") -> dict[str, Any]:
 
 
 def _print_catalogue(models: list[dict[str, Any]]) -> None:
+    from ecogen.lifecycle.modelfile import inline
+
     for about in models:
-        names = ", ".join(parameter["name"] for parameter in about["parameters"])
-        print(f"{about['name']}  ({about['source']})")
+        settings = "  ".join(
+            p["name"]
+            + ("" if p["default"] is None else "=" + "".join(inline(p["default"]).split()))
+            for p in about["parameters"]
+        )
+        print(f"{about['name']}: {about['source']}")
         print(f"    {about['summary']}")
-        print(textwrap.fill(names, 100, initial_indent="    Set: ", subsequent_indent=" " * 9))
-    print("\n`ecogen list MODEL` gives each parameter's default and meaning.")
+        print(textwrap.indent(textwrap.fill(settings, 96, break_on_hyphens=False), " " * 4))
+    print("\n`ecogen list MODEL` gives each parameter's meaning.")
 
 
 def _print_model(about: dict[str, Any], chosen: "Resolved") -> None:
