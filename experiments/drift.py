@@ -15,7 +15,7 @@ from ecogen.lifecycle.rates import RateLike, as_rate, by
 from ecogen.lifecycle.reproduction import Reproduce
 
 
-@published("Fisher (1930) and Wright (1931)", scale=100)
+@published("the textbook model", scale=100)
 def wright_fisher(
     *,
     loci: int = 1,
