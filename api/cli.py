@@ -4,7 +4,6 @@ import atexit
 import errno
 import gc
 import importlib
-import importlib.util
 import io
 import os
 import re
@@ -50,8 +49,7 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(module := f"ecogen.commands.{name}"):
-            app.command(name)(importlib.import_module(module).command)
+        app.command(name)(importlib.import_module(f"ecogen.commands.{name}").command)
     return app
 
 
